@@ -1,0 +1,1 @@
+"""The genetic algorithm and its local searches. They work on arrays and know no G-code."""
