@@ -1,0 +1,106 @@
+"""Options, input and output that the commands share."""
+
+import json
+import math
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+from gcodeopt.errors import InputError
+from gcodeopt.files import LARGEST_FILE_BYTES, read_bytes, write_atomically
+
+STDIN_NAME = "<stdin>"
+
+
+class Number(click.FloatRange):
+    """A finite number, since click's own range lets `nan` through."""
+
+    name = "number"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number = super().convert(value, param, ctx)
+        if not math.isfinite(number):
+            self.fail(f"{value} is not a finite number.", param, ctx)
+        return number
+
+    def _describe_range(self) -> str:
+        return "" if self.min is None and self.max is None else super()._describe_range()
+
+
+machine_option = click.option(
+    "-m", "--machine", metavar="MACHINE", help="A built-in machine (see `gcodeopt machines`) or a TOML path."
+)
+output_option = click.option("-o", "--output", metavar="OUT", help="Write here instead of to stdout.")
+json_option = click.option(
+    "--json", "json_path", metavar="PATH", help="Write the report as JSON; - is stdout."
+)
+seed_option = click.option("--seed", type=click.IntRange(min=0), default=0, help="Seed of the search.")
+time_limit_option = click.option(
+    "--time-limit",
+    type=Number(min=0, min_open=True),
+    metavar="S",
+    help="Search for this many seconds. The result then depends on the computer's speed.",
+)
+
+
+def say(message: str) -> None:
+    click.echo(message, err=True)
+
+
+def read_input(path: str) -> tuple[bytes, str]:
+    """The bytes of a file, or of stdin for `-`, and the name to use in messages."""
+    if path != "-":
+        return read_bytes(path), path
+    if sys.stdin.isatty():
+        raise click.UsageError("name a file, or pipe a program in")
+    return sys.stdin.buffer.read(LARGEST_FILE_BYTES + 1), STDIN_NAME
+
+
+def write_output(path: str | None, data: bytes) -> None:
+    """To a file, atomically, or to stdout for None and `-`."""
+    if path not in (None, "-"):
+        write_atomically(str(path), data)
+        return
+    try:
+        sys.stdout.flush()
+        unsent = memoryview(data)
+        while unsent:
+            unsent = unsent[sys.stdout.buffer.write(unsent) :]
+        sys.stdout.buffer.flush()
+    except OSError as error:
+        # Python flushes stdout again at exit, and would print a second error.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise InputError(
+            "the output was cut short",
+            file="<stdout>",
+            cause=error.strerror or str(error),
+            remedy="do not run what was received; -o writes a file whole or not at all",
+        ) from error
+
+
+def write_json(path: str | None, report: dict[str, Any]) -> None:
+    if path is not None:
+        write_output(path, (json.dumps(report, indent=2) + "\n").encode())
+
+
+def keep_stdout_for_program(output: str | None, json_path: str | None) -> None:
+    if json_path == "-" and output in (None, "-"):
+        raise click.UsageError("--json - needs -o, because the program goes to stdout")
+
+
+@contextmanager
+def progress_bar(title: str) -> Iterator[Callable[[float], None] | None]:
+    """A callback that takes the fraction done, or None where stderr is not a terminal."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(title, total=1.0)
+        yield lambda fraction: bar.update(task, completed=fraction)

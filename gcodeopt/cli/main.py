@@ -1,0 +1,67 @@
+"""The `gcodeopt` command."""
+
+import os
+import sys
+from importlib import import_module
+from typing import Any
+
+import click
+
+from gcodeopt import __version__
+from gcodeopt.errors import InputError
+
+# Each lives in the module of its name. The summaries are here so that `--help` imports none of them.
+COMMANDS = {
+    "optimize": "Make a program faster, and check that it cuts the same part.",
+    "verify": "Check that a rewritten program cuts the same part, safely.",
+    "time": "Estimate a program's cycle time.",
+    "check": "Find what a machine would reject or get wrong.",
+    "post": "Rewrite a program for another controller.",
+    "magazine": "Lay out the tool magazine for the least indexing.",
+    "cam": "Make a program from a DXF drawing or an Excellon file.",
+    "nest": "Nest parts on sheets, and make a program for each sheet.",
+    "batch": "Optimise a whole folder of programs.",
+    "watch": "Optimise each program that is saved into a folder.",
+    "hook": "Print or install the hook for a CAM or control program.",
+    "sequence": "Order a part's features.",
+    "feeds": "Choose passes, speeds and feeds.",
+    "cell": "Schedule a one-robot cell.",
+    "machines": "List, show, import and calibrate machine profiles.",
+}
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return import_module(f"gcodeopt.cli.{cmd_name}").command if cmd_name in COMMANDS else None
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            click.echo(str(error), err=True)
+            ctx.exit(1)
+        except KeyboardInterrupt:
+            click.echo("gcodeopt: interrupted", err=True)
+            ctx.exit(130)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="gcodeopt")
+def cli() -> None:
+    """Faster, checked G-code. Programs go to stdout unless -o is given; messages go to stderr."""
+
+
+def main() -> None:
+    # No command does linear algebra worth a thread pool, and starting one costs every run.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    cli(prog_name="gcodeopt")

@@ -1,0 +1,1 @@
+"""Cycle-time models."""
