@@ -65,9 +65,12 @@ class Role(IntEnum):
     FLOOD = auto()
     COOLANT_OFF = auto()
     RIGID_TAP = auto()
+    PUNCH_MODE = auto()
+    CUT_MODE = auto()
     # Codes that act once.
     DWELL = auto()
     EXACT_STOP_ONCE = auto()
+    NO_HIT = auto()
     HOME = auto()
     MACHINE_COORDINATES = auto()
     SET_ORIGIN = auto()
@@ -97,7 +100,7 @@ class Dialect(Settings, frozen=True, kw_only=True):
     cycle_return: Literal["initial", "r"] = "initial"
     """Where a cycle ends when the program states neither G98 nor G99."""
     cycle_rises_first: bool = False
-    """Whether a tool below the R plane rises to it before the cycle moves sideways."""
+    """As LinuxCNC: a tool at or below the R plane goes to the next hole at the return level."""
     repeat_words: str = "L"
     peck_clearance_mm: NotNegative = 0.254
     rapid_uses_feed: bool = False
