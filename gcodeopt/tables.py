@@ -87,6 +87,16 @@ class Table:
     """In the file's order. A column that was not asked for goes by `heading_key` of its heading."""
     rows: tuple[Row, ...]
 
+    def unique_names(self, column: str) -> list[str]:
+        """A column's cells, made printable. No two may be the same, whatever their case."""
+        first_line: dict[str, int] = {}
+        names = [printable(row.text(column)) for row in self.rows]
+        for name, row in zip(names, self.rows, strict=True):
+            line = first_line.setdefault(name.casefold(), row.line)
+            if line != row.line:
+                raise row.error(f"{name} is also on line {line}", remedy="rename one, or merge the rows")
+        return names
+
 
 def heading_key(heading: str) -> str:
     """`Part No.` gives `part_no`."""
@@ -98,8 +108,22 @@ def read_csv(path: str | Path, columns: Columns, *, required: Sequence[str] = ()
     return parse_csv(read_bytes(path), columns, required=required, file=str(path))
 
 
-def parse_csv(data: bytes, columns: Columns, *, required: Sequence[str] = (), file: str = "") -> Table:
+def read_csv_or_text(
+    source: str | Path, columns: Columns, *, required: Sequence[str], corner: str = ""
+) -> Table:
+    """A string with a line end in it is the table itself; anything else is its path."""
+    if isinstance(source, str) and "\n" in source:
+        return parse_csv(source.encode(errors="replace"), columns, required=required, corner=corner)
+    return parse_csv(read_bytes(source), columns, required=required, file=str(source), corner=corner)
+
+
+def parse_csv(
+    data: bytes, columns: Columns, *, required: Sequence[str] = (), file: str = "", corner: str = ""
+) -> Table:
+    """`corner` names the first column of a matrix whose top left cell is blank."""
     text = _table_text(data, file)
+    if corner and re.match(rf"[{_SEPARATORS}] *[^{_SEPARATORS}\s]", text):
+        text = corner + text
     names = {heading_key(alias): name for name, aliases in columns.items() for alias in (*aliases, name)}
     separator, header_line = _find_header(text, names, required, file)
     records = [record for record in _records(text, separator, file) if record[0] >= header_line]
@@ -147,6 +171,13 @@ def write_csv(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> byte
     writer = csv.writer(stream)
     writer.writerows([_inert(cell) for cell in row] for row in (headings, *rows))
     return stream.getvalue().encode(errors="replace")
+
+
+def aligned(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> list[str]:
+    """The lines of a table for the terminal."""
+    cells = [[str(cell) for cell in row] for row in (headings, *rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
 
 
 def _inert(cell: object) -> object:

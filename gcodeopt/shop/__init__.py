@@ -1,0 +1,1 @@
+"""Process planning: feature order, cutting parameters and the robot cell."""

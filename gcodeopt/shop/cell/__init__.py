@@ -1,0 +1,1 @@
+"""A row of machines with no buffers, served by one robot with one gripper."""

@@ -1,0 +1,1 @@
+"""Passes, speeds and feeds for one milling operation."""

@@ -1,0 +1,1 @@
+"""The order in which to machine a prismatic part's features."""
