@@ -1,0 +1,1 @@
+"""The general search: precedence, several ports to a stop, and costs that differ by direction."""

@@ -1,0 +1,95 @@
+"""Good routes to start from."""
+
+import numpy as np
+from numpy.random import Generator
+
+from gcodeopt.search.budget import Budget
+from gcodeopt.search.kernel import Ids, Ints, kernel
+from gcodeopt.search.network import Costs, Network, link
+from gcodeopt.search.ordered.guide import FOLLOWERS, Guide
+from gcodeopt.search.precedence import families, stages
+from gcodeopt.search.settings import SearchSettings
+from gcodeopt.search.tour.solve import order_plane
+
+_SCAN_WORK = 30_000_000  # over the number of stops: how many ready stops a dead end may look at
+
+
+def nearest_ready(network: Network, guide: Guide) -> Ids:
+    """Always go to the cheapest stop whose leaders are all done."""
+    waiting = np.diff(guide.bounds.astype(np.int64))[::2].copy()
+    waiting[[0, -1]] = -1
+    ready = np.flatnonzero(waiting == 0)[::-1]
+    route = network.original_route()
+    stack = np.resize(ready, len(route))
+    _walk(network.costs, guide, waiting, stack, len(ready), _SCAN_WORK // len(route) + 1, route)
+    return route
+
+
+@kernel
+def _walk(
+    costs: Costs, guide: Guide, waiting: Ints, ready: Ints, count: int, scan: int, route: Ids
+) -> None:
+    """`ready` is a stack, in which visited stops linger until a scan meets them."""
+    for place in range(1, len(route) - 1):
+        here, least = route[place - 1], np.inf
+        listed, slot = guide.near.shape[1], count
+        for i in range(listed + scan):
+            if i < listed:
+                stop = np.int64(guide.near[guide.ports[here].row, i].stop)
+            elif i == listed and least < np.inf:
+                break
+            else:
+                slot -= 1
+                while slot >= 0 and waiting[ready[slot]] < 0:
+                    count -= 1
+                    ready[slot] = ready[count]
+                    slot -= 1
+                if slot < 0:
+                    break
+                stop = ready[slot]
+            stride = 1 if i < listed else (guide.first[stop + 1] - guide.first[stop] + 1) >> 1
+            for port in range(guide.first[stop], guide.first[stop + 1], np.int64(stride)):
+                cost = link(costs, here, np.uint32(port)) if waiting[stop] == 0 else np.inf
+                if cost < least:
+                    least, route[place] = cost, port
+        stop = guide.ports[route[place]].stop
+        waiting[stop] = -1
+        for i in range(guide.bounds[2 * stop + FOLLOWERS], guide.bounds[2 * stop + FOLLOWERS + 1]):
+            waiting[guide.related[i]] -= 1
+            if waiting[guide.related[i]] == 0:
+                ready[count] = guide.related[i]
+                count += 1
+
+
+def by_families(network: Network, route: Ids, rng: Generator, budget: Budget) -> Ids:
+    """Keep each family of stops together, as `route` orders it, and tour the families' centres.
+
+    A family is what precedence connects within a stage: a part with its holes, or a stack of
+    passes. Families are free of each other, so the fast search can order them.
+    """
+    assert network.travel is not None
+    stop_of, count = network.stop_of(), network.stops
+    before = network.before - 1
+    stage = np.searchsorted(stages(before, count), np.arange(count), side="right")
+    label = families(before[stage[before[:, 0]] == stage[before[:, 1]]], count)
+    family = np.unique(label, return_inverse=True)[1]
+    middles = (network.xy("entry") + network.xy("exit"))[1:-1] / 2
+    owner = family[stop_of[1:-1] - 1]
+    centres = np.column_stack([np.bincount(owner, axis) for axis in middles.T])
+    centres /= np.bincount(owner)[:, None]
+    ports = network.first[np.unique(label) + 1]
+    legs = np.array([network.links(0, ports), network.links(ports, len(stop_of) - 1)])
+    turn = np.argsort(order_plane(centres, network.travel, legs, rng, budget, SearchSettings()))
+    visited = stop_of[route[1:-1]] - 1
+    seed = route.copy()
+    seed[1:-1] = route[1:-1][np.lexsort((turn[family[visited]], stage[visited]))]
+    return seed
+
+
+def by_terraces(network: Network, route: Ids) -> Ids:
+    """Sort a route so that it crosses each unusually high gap once, as the original does."""
+    costs = network.costs
+    terrace = np.cumsum(np.append(False, costs.levels[0] > costs.usual_level_mm))
+    seed = route.copy()
+    seed[1:-1] = route[1:-1][np.argsort(terrace[costs.ports["rank"][route[1:-1]]], kind="stable")]
+    return seed

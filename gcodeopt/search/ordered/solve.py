@@ -1,0 +1,198 @@
+"""Spend a budget on a constrained route: a population if there is room, else kicks on one route."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from gcodeopt.search.budget import SLICE_S, Budget
+from gcodeopt.search.engine import Assess, Individual, evolve
+from gcodeopt.search.kernel import Dice, Flags, Ids, new_dice
+from gcodeopt.search.network import Network
+from gcodeopt.search.ordered import seeds
+from gcodeopt.search.ordered.exact import best_ports
+from gcodeopt.search.ordered.guide import Guide, make_guide
+from gcodeopt.search.ordered.moves import Improved, improve
+from gcodeopt.search.permutations import two_point_ends
+from gcodeopt.search.settings import SearchSettings
+from gcodeopt.search.stop import any_of, stall
+from gcodeopt.search.tour.solve import P
+
+_TABLE_UP_TO_PORTS = 1200
+_TABLE_ENTRY_S = 6e-8
+_FAMILIES_FROM = 60
+_WINDOW = int(P("OW",1000))
+_MOST_ROUTES = 16
+_HEAT = P("H",0.3)
+_PORT_PAIR_S = 1.2e-8
+
+
+class _Job(NamedTuple):
+    network: Network
+    guide: Guide
+    rng: Generator
+    budget: Budget
+
+
+def default_work_s(stops: int) -> float:
+    """The work that a constrained route gets when nothing else is asked for."""
+    sizes, works_s = [0, 20, 100, 500, 5000, 20_000, 100_000], [0, 0.004, 0.03, 0.4, 4, 8, 25]
+    return float(np.interp(stops, sizes, works_s))
+
+
+def order_network(
+    network: Network,
+    rng: Generator,
+    budget: Budget,
+    settings: SearchSettings,
+    given: Ids | None = None,
+) -> Ids:
+    """Search from the original route and from `given`, or from seeds made here."""
+    ports = int(network.first[-1])
+    if ports <= _TABLE_UP_TO_PORTS and ports**2 * _TABLE_ENTRY_S < max(budget.left_s / 4, 1e-3):
+        network = network.tabulated()
+    job = _Job(network, make_guide(network, budget), rng, budget)
+    starts = [network.original_route(), *(_seeds(job) if given is None else [given])]
+    routes = _descended(job, starts)
+    count = settings.population or min(_MOST_ROUTES, int(budget.left_s / (P("OP",2e-5) * network.stops**1.5)))
+    if count < 2:
+        return _kick(job, routes[0])
+    breeder = _Breeder(job, settings)
+    return evolve(
+        [routes[index % len(routes)] for index in range(count)],
+        evaluate=network.cost,
+        breed=breeder,
+        rng=rng,
+        stop=any_of(lambda _: budget.used, stall(20 * network.stops)),
+    ).genome
+
+
+def _seeds(job: _Job) -> list[Ids]:
+    network, guide, rng, budget = job
+    if budget.overdue:
+        return []
+    found = [seeds.nearest_ready(network, guide)]
+    if network.travel is not None and network.stops >= _FAMILIES_FROM and not budget.overdue:
+        found.append(seeds.by_families(network, found[0], rng, budget.share(P("FS",0.2))))
+        if len(network.costs.levels):
+            found.append(seeds.by_terraces(network, found[1]))
+    return found
+
+
+def _descended(job: _Job, starts: list[Ids]) -> list[Ids]:
+    """Take the most promising starts to local optima, and return them cheapest first."""
+    network, guide, _, budget = job
+    starts = sorted({route.tobytes(): route for route in starts}.values(), key=network.cost)
+    if P("V",0): print(" starts",[round(network.cost(r)) for r in starts], budget.used)
+    searches = [Improved(route, np.ones(len(route), np.bool_), 0.0) for route in starts[:2]]
+
+    def advance(search: Improved) -> Improved:
+        return improve(network, guide, search.route, search.awake, 2 * SLICE_S)
+
+    while any(search.awake.any() for search in searches) and not budget.overdue:
+        searches = budget.map(advance, searches, each_s=network.stops * 2e-6)
+        budget.spend(sum(search.work_s for search in searches))
+        if budget.used > 0.5:
+            break
+    if P("V",0): print(" descended",[round(network.cost(r.route)) for r in searches], budget.used)
+    return sorted((search.route for search in searches), key=network.cost)
+
+
+def _new_links(route: Ids, known: Ids) -> Flags:
+    """Flag the places of a route at either end of a link that the `known` route lacks."""
+    ranks = np.argsort(known[:-1])
+    match = ranks.take(np.searchsorted(known[:-1], route[:-1], sorter=ranks), mode="clip")
+    new = (known[match] != route[:-1]) | (known[match + 1] != route[1:])
+    return np.append(new, False) | np.append(False, new)
+
+
+def _worked(
+    job: _Job, route: Ids, awake: Flags, work_s: float, dice: Dice | None, heat: float
+) -> Improved:
+    """Choose the best ports, then move and kick."""
+    network, guide, _, _ = job
+    ports_s = 0.0
+    if network.first[-1] > network.stops + 2:
+        chosen = best_ports(network, route)
+        route, awake = chosen, awake | (chosen != route)
+        ports_s = len(route) * (network.first[-1] / network.stops) ** 2 * _PORT_PAIR_S
+    found = improve(network, guide, route, awake, work_s, dice, heat)
+    return found._replace(work_s=found.work_s + ports_s + 5e-5)
+
+
+def _kick(job: _Job, route: Ids) -> Ids:
+    """Spend what is left on kicks. A long route is cut into windows, anew for each round."""
+    network, _, rng, budget = job
+    count = 2 * -(-len(route) // (2 * _WINDOW)) if len(route) > _WINDOW // 3 else 1
+    width = (len(route) - 1) / count
+    while budget.used < 1:
+        inner = (np.arange(1, count) + rng.uniform(-0.45, 0.45)) * width
+        bounds = list(pairwise([0, *inner.astype(int), len(route) - 1]))
+        _kick_windows(job, route, bounds)
+    return route if budget.timed and network.stops > _WINDOW else best_ports(network, route)
+
+
+def _kick_windows(job: _Job, route: Ids, bounds: list[tuple[int, int]]) -> None:
+    budget, dice = job.budget, new_dice(job.rng, len(bounds))
+    round_s = min(2 * SLICE_S * len(bounds), budget.left_s / (2 if budget.timed else 1))
+
+    def kick_window(window: int) -> float:
+        if budget.overdue:
+            return 0.0
+        path = route[bounds[window][0] : bounds[window][1] + 1]
+        asleep = np.zeros(len(path), dtype=np.bool_)
+        found = _worked(job, path, asleep, round_s * len(path) / len(route), dice[window], P("WH",0.0))
+        path[1:-1] = found.route[1:-1]
+        return found.work_s
+
+    budget.spend(sum(budget.map(kick_window, range(len(bounds)), each_s=round_s / len(bounds))))
+
+
+class _Breeder:
+    """Each route is crossed with another, then kicked; it gives way to a child that is no dearer."""
+
+    def __init__(self, job: _Job, settings: SearchSettings) -> None:
+        self._job = job
+        self._crossover_rate = P("CR",0.5) if settings.crossover_rate is None else settings.crossover_rate
+        self._mutation_rate = 1.0 if settings.mutation_rate is None else settings.mutation_rate
+
+    def __call__(
+        self, population: Sequence[Individual[Ids]], assess: Assess[Ids], rng: Generator
+    ) -> list[Individual[Ids]]:
+        job, size = self._job, len(population)
+        work_s = min(SLICE_S, job.network.stops * P("CW",1e-4), job.budget.left_s / size)
+        mothers = [individual.genome for individual in population]
+        drafts = [
+            self._crossed(mother, mothers[rng.integers(size)], rng)
+            if rng.random() < self._crossover_rate
+            else mother
+            for mother in mothers
+        ]
+        dice, mutated = new_dice(rng, size), rng.random(size) < self._mutation_rate
+        heats = _HEAT * rng.random(size)
+
+        def raise_child(index: int) -> Improved:
+            draft, own_dice = drafts[index], dice[index] if mutated[index] else None
+            allowed_s = 0.0 if job.budget.overdue else work_s
+            awake = _new_links(draft, mothers[index])
+            return _worked(job, draft, awake, allowed_s, own_dice, heats[index])
+
+        children = job.budget.map(raise_child, range(size), each_s=work_s)
+        job.budget.spend(sum(child.work_s for child in children))
+        following = list(population)
+        for index, child in enumerate(assess(child.route) for child in children):
+            is_twin = any(child.cost == other.cost for other in following)
+            if child.cost == following[index].cost or (
+                child.cost < following[index].cost and not is_twin
+            ):
+                following[index] = child
+        return following
+
+    def _crossed(self, mother: Ids, father: Ids, rng: Generator) -> Ids:
+        """The mother's two ends, and between them the father's order and ports."""
+        stop_of = self._job.guide.ports["stop"]
+        a, b = stop_of[mother].astype(np.int64), stop_of[father].astype(np.int64)
+        order = two_point_ends(a, b, rng)
+        return np.where(order == a, mother, father[np.argsort(b)][order])

@@ -1,0 +1,1 @@
+"""The fast search, for symmetric costs with no precedence: a tour through nodes."""
