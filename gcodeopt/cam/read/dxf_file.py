@@ -30,7 +30,8 @@ DAMAGE = (
     ValueError,
     struct.error,
 )
-_BARE_SPLINE = re.compile(rb"(?m)^( *0\nSPLINE\n(?: *(?:5|6|8|62|330)\n.*\n)*)")
+_BARE_SPLINE = re.compile(rb"(?m)^( *0\nSPLINE\n(?: *(?:5|330)\n.*\n)*)((?: *(?:6|8|62)\n.*\n)*)")
+_OLD_VERSION = re.compile(rb"\nAC100\d\n")
 _DECIMAL_COMMA = re.compile(rb"(?m)^( *(?:[1-5]\d|2[123]0)\n *[-+]?\d+),(\d+(?:[eE][-+]?\d+)? *)$")
 
 
@@ -94,7 +95,9 @@ def _mended(data: bytes, warnings: list[str]) -> bytes:
     if commas:
         warnings.append(f"repaired: read the decimal comma in {commas} numbers as a point")
     if b"AcDbSpline" not in data and b"\nSPLINE\n" in data:
-        data = _BARE_SPLINE.sub(rb"\g<1>100\nAcDbEntity\n100\nAcDbSpline\n", data)
+        data = _BARE_SPLINE.sub(rb"\g<1>100\nAcDbEntity\n\g<2>100\nAcDbSpline\n", data)
+        # ezdxf strips the markers again from any file older than R13.
+        data = _OLD_VERSION.sub(b"\nAC1015\n", data, count=1)
         warnings.append("repaired: the splines lack their subclass markers")
     if not re.search(rb"\n *0 *\nEOF", data[-4096:]):
         entities = data.rfind(b"\nENTITIES")

@@ -6,13 +6,12 @@ from dataclasses import dataclass, field
 
 from gcodeopt.cam.contour import Contour
 from gcodeopt.cam.parts import Drawing, Mark
-from gcodeopt.cam.read.settings import FARTHEST_MM, MM_PER_UNIT, ReadSettings
+from gcodeopt.cam.read.settings import DRILL_FORMAT, FARTHEST_MM, MM_PER_UNIT, ReadSettings
 from gcodeopt.errors import InputError, printable
 
 MOST_HOLES = 1_000_000
 LONGEST_LINE = 1000
 LARGEST_DRILL_MM = 200.0
-DRILL_FORMAT = re.compile(r"([1-6])[:.]([1-6])(?:,(LZ|TZ))?", re.IGNORECASE)
 _NUMBER = r"[-+]?(?:\d{1,12}(?:\.\d{0,18})?|\.\d{1,18})"
 _WORD = re.compile(rf"([A-Z])({_NUMBER})", re.ASCII)
 _WORDS = re.compile(rf"(?:[A-Z]{_NUMBER})+", re.ASCII)
@@ -215,7 +214,7 @@ def _number_format(
 ) -> _Numbers:
     numbers = _stated_format(lines, comments)
     numbers.units = settings.units or numbers.units
-    if forced := DRILL_FORMAT.fullmatch(settings.drill_format or ""):
+    if forced := re.fullmatch(DRILL_FORMAT, settings.drill_format or ""):
         numbers.digits = int(forced[1]), int(forced[2])
         numbers.zeros = forced[3].upper() if forced[3] else numbers.zeros
     if numbers.units is None:

@@ -1,0 +1,1 @@
+"""Laser, plasma and pen programs."""

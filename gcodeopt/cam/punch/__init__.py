@@ -1,0 +1,1 @@
+"""Punch-laser programs."""
