@@ -86,9 +86,7 @@ def _close_gaps(graph: Graph, gap_mm: float, repairs: list[str]) -> None:
         return
     points = graph.nodes[loose]
     gaps, others = cKDTree(points).query(points, k=5, distance_upper_bound=gap_mm * (1 + 1e-9))
-    pairs = [
-        (gaps[a, k], loose[a], loose[others[a, k]]) for a, k in np.argwhere(np.isfinite(gaps[:, 1:])) + (0, 1)
-    ]
+    pairs = [(gaps[a, k], loose[a], loose[others[a, k]]) for a, k in np.argwhere(np.isfinite(gaps))]
     neighbour = np.zeros(len(graph.nodes), np.int64)
     neighbour[graph.ends] = graph.ends[:, ::-1]
     becomes, taken, bridges = np.arange(len(graph.nodes)), set(), []
