@@ -7,6 +7,7 @@ from enum import IntEnum, auto
 import numpy as np
 
 from gcodeopt.gcode import lexer
+from gcodeopt.gcode.arrays import latest
 from gcodeopt.gcode.codes import MOTION_ROLES, Codes, is_cycle
 from gcodeopt.gcode.modes import CYCLE_MODES, Mode, Modes
 from gcodeopt.gcode.words import Words, letter_bits
@@ -129,13 +130,9 @@ def find_barriers(words: Words, codes: Codes, modes: Modes, dialect: Dialect) ->
     # A skipped line may be the only one that stated an axis, or that lost one.
     after[reasons[Barrier.BLOCK_DELETE]] |= before[reasons[Barrier.BLOCK_DELETE]]
     after[reasons[Barrier.BLOCK_DELETE] & hole] = ALL_AXES
+    after[cycle_barrier & hole & (modes.values(Mode.DISTANCE) == Role.INCREMENTAL)] |= Z_BIT
     after[label | call | unknown | reasons[Barrier.UNSURE] | reasons[Barrier.END]] = ALL_AXES
     return Barriers(kind=kind, lost_before=before, lost_after=after, unsure=unsure, special_cycle=special)
-
-
-def latest(lines: np.ndarray) -> np.ndarray:
-    """For each line, the last line up to it for which `lines` is true, or -1."""
-    return np.maximum.accumulate(np.where(lines, np.arange(len(lines), dtype=np.int32), np.int32(-1)))
 
 
 def _stray_words(words: Words, codes: Codes, modes: Modes, dialect: Dialect, hole: np.ndarray) -> np.ndarray:
@@ -276,6 +273,10 @@ def _special_cycles(
     fixed |= hole & (unsure & (1 << Mode.CYCLE_Z | 1 << Mode.CYCLE_R) != 0)
     fixed |= hole & (modes.values(Mode.PLANE) != Role.PLANE_XY)
     fixed |= hole & np.isin(motion, (Role.BACK_BORE, Role.BORE_MANUAL))
+    # Controls disagree on a Z or R that was given under G90 and is inherited under G91.
+    for mode in (Mode.CYCLE_Z, Mode.CYCLE_R):
+        given_on = words.line[np.minimum(modes.source[mode][hole], len(words.line) - 1)]
+        fixed[hole] |= modes.at(Mode.DISTANCE, given_on) != modes.values(Mode.DISTANCE)[hole]
     for letter in dialect.repeat_words:
         fixed |= hole & (words.column(letter) < 1)
     return special, fixed

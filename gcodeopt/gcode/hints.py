@@ -24,7 +24,9 @@ _DIAMETER_FORMS = [
     re.compile(form, re.IGNORECASE)
     for form in (
         rf"\bT(?P<tool>\d+)\s+D\s*=\s*{_SIZED}",
-        rf"TOOL/(?:MILL|DRILL|CHAMFER)\s*,\s*{_SIZED}",
+        # With no length it is a placeholder, and with a taper the size is only the tip's.
+        rf"TOOL/MILL\s*,\s*{_SIZED},[^,]*,(?![\s0.]*,)[^,]*,[\s0.]*\)",
+        rf"TOOL/DRILL\s*,\s*{_SIZED}",
         rf"(?P<radius>tool[_ ]radius)\s*[=:]\s*{_SIZED}",
         rf"(?:tool[-_ ]?dia(?:meter|\.)?|(?:mill|bit|cutter) diameter|drill size)\s*[-=:]?\s*{_SIZED}",
         rf"^\W*T(?P<tool>\d+)\s*:\s*{_SIZED}\W*$",

@@ -122,7 +122,7 @@ def split_words(
                         found |= UNREAD
                 text = 0
                 for place in range(at + 1, stop):
-                    text = (text * 31 + data[place]) % 2147483647 if data[place] > 32 else text
+                    text = (text * 31 + data[place]) % 16777213 if data[place] > 32 else text
                 found, digest, at = found | COMMENT, digest + text, stop
             elif 0 <= index < 26 or byte == _DOLLAR:
                 number, stop, point = _number(data, at + 1, end)

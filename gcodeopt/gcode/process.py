@@ -6,7 +6,8 @@ from typing import Literal
 import numpy as np
 
 from gcodeopt.gcode import tracer
-from gcodeopt.gcode.barriers import Barrier, latest
+from gcodeopt.gcode.arrays import latest
+from gcodeopt.gcode.barriers import Barrier
 from gcodeopt.gcode.hints import stated_stock_top_mm
 from gcodeopt.gcode.modes import Mode
 from gcodeopt.gcode.program import Program
@@ -14,6 +15,7 @@ from gcodeopt.machine.dialect import Role
 
 LEVEL_TOLERANCE_MM = 1e-6
 _LONGEST_FEED_LINK_MOVES = 2
+_STRONGEST_BEAM_S = 1000
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -106,24 +108,34 @@ def _tool(program: Program) -> Literal["mill", "laser", "plasma", "pen"]:
         return "plasma"
     if process != "auto":
         return process
+    return _evident_tool(program)
+
+
+def _evident_tool(program: Program) -> Literal["mill", "laser", "plasma", "pen"]:
+    """A mill, whose rules are the strictest, unless the program plainly switches its tool for each cut."""
     codes, modes, moves = program.codes, program.modes, program.moves
     if len(codes.of(Role.SERVO)) > 2:
         return "pen"
-    cutting = moves.sideways & (moves.kind != tracer.RAPID)
-    plunging = (moves.kind != tracer.RAPID) & (moves.end_mm[:, 2] < moves.start_mm[:, 2])
     spindle = modes.meaning[modes.setters[Mode.SPINDLE]]
-    if plunging.any() or not cutting.any() or not (spindle < Role.SPINDLE_OFF).any():
-        pierces = np.count_nonzero(spindle < Role.SPINDLE_OFF)
-        probes = np.count_nonzero(moves.kind == tracer.PROBE)
-        return "plasma" if pierces == probes > 1 and not len(codes.of(Role.TOOL_CHANGE)) > 1 else "mill"
-    inline_power = modes.moving[program.words.line[modes.setters[Mode.SPEED]]].any()
-    if len(np.unique(moves.end_mm[:, 2])) > 2 and len(spindle) <= 2 and not inline_power:
-        return "mill"  # It goes down in rapids, outside the stock.
-    if inline_power or (np.floor(spindle) == Role.SPINDLE_CCW).any():
-        return "laser"
-    dwells = np.count_nonzero(moves.kind == tracer.DWELL)
-    never_off = np.count_nonzero(spindle == Role.SPINDLE_OFF) <= 1 and len(spindle) > 4
-    return "pen" if never_off and dwells else "laser" if never_off else "plasma"
+    starts = np.count_nonzero(spindle < Role.SPINDLE_OFF)
+    if starts == np.count_nonzero(moves.kind == tracer.PROBE) > 1:
+        return "plasma"
+    plunges = (moves.kind != tracer.RAPID) & (moves.end_mm[:, 2] < moves.start_mm[:, 2])
+    if plunges.any() or not starts:
+        return "mill"
+    fed = moves.sideways & (moves.kind != tracer.RAPID)
+    powers = program.words.line[modes.setters[Mode.SPEED]]
+    inline_power = np.count_nonzero(np.isin(powers, moves.line[fed])) > 1
+    flat = len(np.unique(moves.end_mm[moves.sideways, 2])) <= 1
+    if (inline_power or (np.floor(spindle) == Role.SPINDLE_CCW).any()) and (
+        flat or not len(codes.of(Role.TOOL_CHANGE))
+    ):
+        return (
+            "laser" if flat or np.nanmax(modes.values(Mode.SPEED), initial=0) <= _STRONGEST_BEAM_S else "mill"
+        )
+    if not flat or starts < 2:
+        return "mill"
+    return "plasma" if np.count_nonzero(spindle == Role.SPINDLE_OFF) >= starts - 1 else "pen"
 
 
 def _plunges_with_tool_on(program: Program, process: Process) -> bool:
@@ -131,8 +143,13 @@ def _plunges_with_tool_on(program: Program, process: Process) -> bool:
     moves = program.moves
     on = tool_on(program, process)[moves.line] & ~moves.flagged(tracer.ANCHOR)
     rises = on & (moves.end_mm[:, 2] > moves.start_mm[:, 2])
-    falls = on & (moves.end_mm[:, 2] < moves.start_mm[:, 2])
-    return bool(rises.any() and falls.any())
+    falls = (
+        on
+        & (moves.end_mm[:, 2] < moves.start_mm[:, 2])
+        & ((moves.kind != tracer.RAPID) | (process.tool == "pen"))
+    )
+    travels_on = process.tool != "plasma" or (on & moves.sideways & (moves.kind == tracer.RAPID)).any()
+    return bool(rises.any() and falls.any() and travels_on)
 
 
 def _switch_state(program: Program) -> np.ndarray:

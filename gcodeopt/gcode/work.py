@@ -28,6 +28,8 @@ class Work:
     first: np.ndarray
     stop: np.ndarray
     """An operation is the moves from `first` up to `stop`: no travel among them, and all in one zone."""
+    air_floor_mm: np.ndarray | None = None
+    """Set by `air`: for each move, the height down to which the column that it starts in is empty."""
 
     @property
     def operation_zone(self) -> np.ndarray:
@@ -182,3 +184,16 @@ def _starts_where_it_stands(work: Work) -> bool:
         sets_xy.any()
         or (moves.flags[first] & tracer.XY_FLOATING == tracer.XY_FLOATING).any() & moves.sideways[first].any()
     )
+
+
+def layer_numbers(work: Work) -> np.ndarray:
+    """For each operation of a beam, a number that rises wherever the power or the feed changes."""
+    if work.process.tool not in ("laser", "plasma") or not len(work.first):
+        return np.zeros(len(work.first), np.int64)
+    modes, moves = work.program.modes, work.program.moves
+    cutting = moves.sideways & (moves.kind != tracer.RAPID)
+    settings = [modes.at(mode, moves.line) for mode in (Mode.SPEED, Mode.FEED, Mode.SPINDLE)]
+    signature = np.stack([work.highest(np.nan_to_num(values) * cutting) for values in settings])
+    # A pierce that is a separate operation from its cut takes no part.
+    counted = np.maximum.accumulate(np.where(work.highest(cutting) > 0, np.arange(len(work.first)), 0))
+    return np.cumsum(np.append(False, np.diff(signature[:, counted]).any(axis=0)))

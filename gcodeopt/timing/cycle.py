@@ -83,6 +83,10 @@ def _from_rest(program: Program, alone: np.ndarray) -> np.ndarray:
     return rest[:-1]
 
 
+def total_s(program: Program, times: MoveTimes) -> float:
+    return float(times.accel_s.sum() + change_seconds(program, times.accel_s)[1].sum())
+
+
 def cycle_time(work: Work, times: MoveTimes | None = None) -> dict[str, Any]:
     """The `time` report's figures."""
     program = work.program

@@ -1,0 +1,2 @@
+def with_air_as_travel(w):
+    return w

@@ -1,0 +1,296 @@
+"""Copying lines out of their order, with the fewest words that restore the state they ran under."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from gcodeopt.gcode import tracer
+from gcodeopt.gcode.barriers import RELIES_ON_ALL, Barrier
+from gcodeopt.gcode.codes import is_cycle
+from gcodeopt.gcode.edit import edited_line, word_gap
+from gcodeopt.gcode.modes import CYCLE_MODES, FLOOD_BIT, MIST_BIT, Mode
+from gcodeopt.gcode.work import Work
+from gcodeopt.machine.dialect import Role
+
+UNSURE = -1e300
+# The other modes change only on fixed lines.
+_MOVABLE = tuple(mode for mode in Mode if mode <= Mode.SWITCHES)
+_LETTER_OF = {Mode.FEED: "F", Mode.RADIUS_OFFSET: "D"} | {
+    mode: letter for letter, mode in CYCLE_MODES.items()
+}
+_WITH_Q = (Role.PECK, Role.CHIP_BREAK, Role.FINE_BORE)
+_STANDS_ALONE = (Role.RAPID, Role.LINE, Role.CANCEL_CYCLE)
+_WITHOUT_P = (Role.DRILL, Role.PECK, Role.CHIP_BREAK, Role.BORE)
+
+
+def bits(*modes: Mode) -> int:
+    return sum(1 << mode for mode in modes)
+
+
+CYCLE_BITS = bits(*CYCLE_MODES.values())
+MACHINE_BITS = bits(Mode.SPINDLE, Mode.COOLANT, Mode.SPEED, Mode.SWITCHES)
+
+
+class CannotRewrite(Exception):
+    """The new order needs something that cannot be written safely. The zone stays as it was."""
+
+    def __init__(self, line: int, why: str) -> None:
+        super().__init__(why)
+        self.line, self.why = line, why
+
+
+class Usage:
+    """For each line, the bits of the modes that it sets and of those that it inherits and relies on."""
+
+    def __init__(self, work: Work) -> None:
+        program = work.program
+        words, modes, moves = program.words, program.modes, program.moves
+        self.work, self.gap, self.newline = work, word_gap(words), words.newline
+        self.sets = np.zeros(words.line_count, np.int32)
+        for mode in _MOVABLE:
+            self.sets[words.line[modes.setters[mode]]] |= 1 << mode
+        motion = modes.values(Mode.MOTION)
+        hole = modes.moving & is_cycle(motion)
+        self.run_number = np.cumsum(~is_cycle(motion), dtype=np.int32)
+        moving = modes.moving | program.codes.has(Role.MACHINE_COORDINATES)
+        moving &= modes.values(Mode.PUNCHING) != Role.PUNCH_MODE
+        rapid_lines = moves.line[moves.kind == tracer.RAPID]
+        # Marlin runs G0 at the last F, and a program that puts F on its rapids was written for that.
+        fed_rapids = (self.sets[rapid_lines] & bits(Mode.FEED) != 0) & (motion[rapid_lines] == Role.RAPID)
+        self.rapids_use_feed = program.machine.dialect.rapid_uses_feed or np.count_nonzero(fed_rapids) > 2
+        uses = np.zeros_like(self.sets)
+        for lines, needed in (
+            (words.has("XYZ"), bits(Mode.DISTANCE)),
+            (moving, bits(Mode.MOTION, Mode.DISTANCE, Mode.COMP)),
+            (moving & ((motion != Role.RAPID) | self.rapids_use_feed), bits(Mode.FEED)),
+            (moves.line[~work.travel], MACHINE_BITS | bits(Mode.PLANE)),
+            (hole, bits(Mode.RETURN, Mode.CYCLE_Z, Mode.CYCLE_R)),
+            (hole & np.isin(motion, _WITH_Q), bits(Mode.CYCLE_Q)),
+            (hole & ~np.isin(motion, _WITHOUT_P), bits(Mode.CYCLE_P)),
+            (program.codes.has(Role.COMP_ON), bits(Mode.RADIUS_OFFSET, Mode.PLANE)),
+            (program.codes.has(Role.SPINDLE_CW, Role.SPINDLE_CCW), bits(Mode.SPEED)),
+            (work.fixed >= RELIES_ON_ALL, bits(*_MOVABLE)),
+            *self._travel_needs(),
+        ):
+            uses[lines] |= needed
+        self.uses = uses & ~self.sets
+
+    def _travel_needs(self) -> list[tuple[np.ndarray, int]]:
+        work = self.work
+        moves = work.program.moves
+        links = work.travel & moves.sideways
+        lines = moves.line[links]
+        if work.process.by_height or work.process.tool == "pen":
+            return [(lines, MACHINE_BITS)]
+        # A beam is switched on only where it cuts, never to match a link that relied on blanking.
+        off = work.program.modes.at(Mode.SPINDLE, lines) == Role.SPINDLE_OFF
+        dimmed = (moves.kind[links] == tracer.FEED) & (work.process.tool == "laser")
+        return [
+            (lines, bits(Mode.SWITCHES)),
+            (lines[off], bits(Mode.SPINDLE)),
+            (lines[dimmed], bits(Mode.SPEED)),
+        ]
+
+    def needed_from(self, line: int) -> int:
+        """The modes that the program from `line` on relies on, before it sets them itself."""
+        work = self.work
+        needed = decided = 0
+        if line < len(self.uses) and work.fixed[line] != Barrier.END:
+            needed = bits(Mode.SPINDLE, Mode.COOLANT, Mode.SWITCHES)
+            needed |= bits(Mode.SPEED) * bool(
+                work.program.modes.at(Mode.SPINDLE, line - 1) != Role.SPINDLE_OFF
+            )
+        size = 64
+        while line < len(self.uses) and decided != bits(*_MOVABLE):
+            if size > 1 << 16:
+                return needed | bits(*_MOVABLE) & ~decided & ~CYCLE_BITS & ~bits(
+                    Mode.RADIUS_OFFSET, Mode.RETURN
+                )
+            window = slice(line, line + size)
+            ends = work.fixed[window] == Barrier.END
+            settled = (
+                np.bitwise_or.accumulate(self.sets[window] | self.uses[window] | ends * bits(*_MOVABLE))
+                | decided
+            )
+            needed |= int(np.bitwise_or.reduce(self.uses[window] & ~np.append(decided, settled[:-1])))
+            decided, line, size = int(settled[-1]), line + size, size * 8
+            decided |= sum(1 << mode for mode in _MOVABLE if not len(work.program.modes.setters[mode]))
+        return needed
+
+
+class Restater:
+    """Collects a zone's new text. `now` is the modal state that the text so far leaves."""
+
+    def __init__(self, usage: Usage, lines: range) -> None:
+        self.usage, self.program, self.words = usage, usage.work.program, usage.work.program.words
+        self.base = lines.start - 1
+        varied = int(np.bitwise_or.reduce(usage.sets[lines.start : lines.stop])) | bits(Mode.MOTION)
+        if is_cycle(self.program.modes.values(Mode.MOTION)[lines.start : lines.stop]).any():
+            varied |= CYCLE_BITS
+        self.modes = [mode for mode in _MOVABLE if varied >> mode & 1]
+        self.table = np.stack([self._column(mode, lines) for mode in self.modes], axis=1)
+        self.now: list[float] = self.table[0].tolist()
+        self.pieces: list[bytes] = []
+
+    def _column(self, mode: Mode, lines: range) -> np.ndarray:
+        """The mode's value before the first line and after each."""
+        at = np.maximum(np.arange(lines.start - 1, lines.stop), 0)
+        doubted = self.program.barriers.unsure[at] >> int(mode) & 1 != 0
+        column = np.where(doubted, UNSURE, self.program.modes.at(mode, at))
+        if lines.start == 0:
+            initial = self.program.modes.initial(mode)
+            column[0] = UNSURE if np.isnan(initial) or mode == Mode.RETURN else initial
+        return column
+
+    def after(self, line: int) -> list[float]:
+        return self.table[line - self.base].tolist()
+
+    def value(self, mode: Mode) -> float:
+        if mode in self.modes:
+            return self.now[self.modes.index(mode)]
+        return float(self.program.modes.at(mode, self.base + 1))
+
+    @property
+    def in_cycle(self) -> bool:
+        return Role.DRILL <= self.now[0] <= Role.BACK_BORE
+
+    def code(self, role: float) -> bytes:
+        return self.program.machine.dialect.code(Role(int(role))).encode()
+
+    def push(self, text: bytes) -> None:
+        if text:
+            self.pieces.append(text if text.endswith((b"\n", b"\r")) else text + self.usage.newline)
+
+    def add(self, motion: Role, *words: bytes) -> None:
+        """A line of our own."""
+        if motion != Role.CANCEL_CYCLE:
+            self.cancel_cycle()
+        self.push(self.usage.gap.join([self.code(motion), *words]))
+        self._enter(motion)
+
+    def cancel_cycle(self) -> None:
+        if self.in_cycle:
+            self.add(Role.CANCEL_CYCLE)
+
+    def copy(self, first: int, stop: int) -> None:
+        """Lines as they are, but for the words that the first to rely on each differing mode now needs."""
+        touches = self.usage.uses[first:stop] | self.usage.sets[first:stop]
+        line = first
+        while line < stop:
+            before = self.after(line - 1)
+            differing = sum(
+                1 << m for m, ours, theirs in zip(self.modes, self.now, before, strict=True) if ours != theirs
+            )
+            affected = (touches[line - first :] & differing).nonzero()[0] if differing else ()
+            until = line + int(affected[0]) if len(affected) else stop
+            if until > line:
+                self.push(self.words.lines_bytes(line, until))
+                rows = zip(self.modes, self.now, self.after(until - 1), strict=True)
+                self.now = [ours if differing >> mode & 1 else theirs for mode, ours, theirs in rows]
+            if until < stop:
+                self.write(until)
+            line = until + 1
+
+    def write(
+        self, line: int, put: dict[str, bytes] | None = None, drop: Collection[int] = (), skip: int = 0
+    ) -> None:
+        """One line with these words changed. Modes in `skip` are neither restored for it nor set by it."""
+        put = self.prepare(line, skip) | (put or {})
+        if put or drop:
+            self.push(edited_line(self.words, line, put=put, drop=drop, gap=self.usage.gap))
+        else:
+            self.push(self.words.lines_bytes(line, line + 1))
+
+    def prepare(self, line: int, skip: int = 0, *, restate: int = 0) -> dict[str, bytes]:
+        """Bring `now` to the line's state: push lines for some modes, and return words for the rest.
+
+        Modes in `restate` are restored even though the line sets them, for a line that is not copied.
+        """
+        sets = int(self.usage.sets[line]) & ~skip & ~restate
+        uses = (int(self.usage.uses[line]) | restate) & ~skip
+        after = self.after(line)
+        if (sets | uses) & 1 and self.now[0] != after[0]:
+            if after[0] <= Role.PROBE and not Role.DRILL <= self.after(line - 1)[0] <= Role.BACK_BORE:
+                self.cancel_cycle()
+            self._forget_cycle()
+        if uses & CYCLE_BITS and self.value(Mode.DISTANCE) != self.program.modes.at(Mode.DISTANCE, line):
+            self._forget_cycle()
+        if sets & bits(Mode.COOLANT) and after[self.modes.index(Mode.COOLANT)] > 0:
+            self._restore_other_coolant(line)
+        put: dict[str, bytes] = {}
+        for index, mode in enumerate(self.modes):
+            if self.now[index] != after[index] and (sets | uses) >> mode & 1:
+                if not sets >> mode & 1:
+                    self._restore(mode, after[index], line, put)
+                self.now[index] = after[index]
+        return put
+
+    def finish(self, line: int, needed: int) -> None:
+        """Leave the state that the original left after `line`, as far as later lines need it."""
+        after = self.after(line)
+        if not Role.DRILL <= after[0] <= Role.BACK_BORE:
+            self.cancel_cycle()
+        put: dict[str, bytes] = {}
+        for index, mode in enumerate(self.modes):
+            if needed >> mode & 1 and self.now[index] != after[index]:
+                if CYCLE_BITS >> mode & 1 or (mode == Mode.MOTION and after[0] not in _STANDS_ALONE):
+                    if mode in (Mode.CYCLE_Q, Mode.CYCLE_P) and after[index] == UNSURE:
+                        continue
+                    raise CannotRewrite(line + 1, "it relies on the cycle or arc that ran just before it")
+                self._restore(mode, after[index], line, put, alone=True)
+        if "F" in put and self.usage.rapids_use_feed and after[0] in (Role.RAPID, Role.LINE):
+            put.setdefault("G", self.code(after[0]))
+        self.push(self.usage.gap.join(put[letter] for letter in "GDFS" if letter in put))
+
+    def _enter(self, motion: float) -> None:
+        self._forget_cycle()
+        self.now[0] = motion
+
+    def _forget_cycle(self) -> None:
+        """Controls differ on what a new cycle inherits, so it is given all its words."""
+        self.now = [
+            UNSURE if CYCLE_BITS >> m & 1 else value for m, value in zip(self.modes, self.now, strict=True)
+        ]
+
+    def _restore_other_coolant(self, line: int) -> None:
+        """M7 and M8 each add to what is already on."""
+        index = self.modes.index(Mode.COOLANT)
+        before, after = self.after(line - 1)[index], self.after(line)[index]
+        if self.now[index] != before and (after == MIST_BIT | FLOOD_BIT or self.now[index] not in (0, after)):
+            self._restore(Mode.COOLANT, before, line, {})
+
+    def _restore(
+        self, mode: Mode, value: float, line: int, put: dict[str, bytes], *, alone: bool = False
+    ) -> None:
+        name = mode.name.lower().replace("_", " ")
+        if value == UNSURE or mode in (Mode.SWITCHES, Mode.COMP) or (mode == Mode.SPINDLE and value % 1):
+            raise CannotRewrite(line, f"its {name} setting is inherited, and could not be restated")
+        source = int(self.program.modes.source[mode][line])
+        if mode == Mode.COOLANT:
+            now = self.value(mode)
+            stops = now == UNSURE or int(now) & ~int(value)
+            roles = [Role.COOLANT_OFF] * bool(stops)
+            roles += [
+                role for role, bit in ((Role.MIST, MIST_BIT), (Role.FLOOD, FLOOD_BIT)) if int(value) & bit
+            ]
+            for role in roles:
+                self.push(self.code(role))
+            return
+        text = self.words.word_bytes(source) if source < len(self.words.line) else self.code(value)
+        if mode in _LETTER_OF:
+            put[_LETTER_OF[mode]] = text
+        elif mode in (Mode.MOTION, Mode.RETURN):
+            put["G"] = self.usage.gap.join([text, put["G"]]) if "G" in put else text
+        elif mode == Mode.SPEED and not alone and self._takes_speed(line):
+            put["S"] = text
+        elif mode == Mode.SPINDLE and value != Role.SPINDLE_OFF and self.usage.work.process.tool != "laser":
+            speed = int(self.program.modes.source[Mode.SPEED][line])
+            stated = [self.words.word_bytes(speed)] if speed < len(self.words.line) else []
+            self.push(self.usage.gap.join([text, *stated]))
+        else:
+            self.push(text)
+
+    def _takes_speed(self, line: int) -> bool:
+        """A laser's power goes on the move, so that the beam never waits at rest with it."""
+        lasing = self.usage.work.process.tool == "laser" and self.program.modes.moving[line]
+        return bool(lasing or self.usage.sets[line] & bits(Mode.SPINDLE))
