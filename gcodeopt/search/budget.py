@@ -4,6 +4,7 @@ Work is counted by the kernels and expressed in nominal seconds of one core. Wit
 only that count matters, so the result depends on neither the clock nor the number of cores.
 """
 
+import math
 import os
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -12,6 +13,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TypeVar
 
+import numpy as np
 from numba.core import event
 
 from gcodeopt.search.engine import Progress
@@ -21,6 +23,12 @@ R = TypeVar("R")
 
 SLICE_S = 0.02  # the most work in one kernel call, which bounds the wait for Ctrl-C or a deadline
 _THREADS_PAY_FROM_S = 0.001
+
+
+def default_work_s(stops: int) -> float:
+    """The work that a route gets when nothing else is asked for."""
+    sizes = [0, 20, 100, 500, 5000, 10_000, 20_000, 100_000]
+    return float(np.interp(stops, sizes, [0.002, 0.004, 0.025, 0.4, 3.5, 5.0, 7.5, 20.0]))
 
 
 def core_count() -> int:
@@ -77,6 +85,11 @@ class Budget:
         """The work that still fits."""
         left_s = max(0.0, self._until_s - self._account.used_s())
         return left_s * self.cores if self.timed else left_s
+
+    @property
+    def wait_s(self) -> float:
+        """The most work that one task may take on now and still meet a time limit."""
+        return self.left_s / self.cores if self.timed else math.inf
 
     @property
     def used(self) -> float:

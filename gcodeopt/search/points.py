@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gcodeopt.errors import InputError
-from gcodeopt.search.budget import open_budget
+from gcodeopt.search.budget import default_work_s, open_budget
 from gcodeopt.search.kernel import Floats, Ints
 from gcodeopt.search.problem import LARGEST, RouteProblem
 from gcodeopt.search.routes import solve_route
 from gcodeopt.search.settings import SearchSettings
-from gcodeopt.search.tour.solve import default_work_s, order_plane
+from gcodeopt.search.tour.solve import order_plane
 from gcodeopt.search.travel import Travel
 
 MAX_POINTS = 5_000_000

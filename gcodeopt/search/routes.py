@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.random import Generator
 
-from gcodeopt.search.budget import Budget, open_budget
+from gcodeopt.search.budget import Budget, default_work_s, open_budget
 from gcodeopt.search.classic import run_classic
 from gcodeopt.search.engine import Progress
 from gcodeopt.search.kernel import Ids, Ints
@@ -77,7 +77,7 @@ def solve_matrix(
         end_cost=None if problem.end_cost is None else np.asarray(problem.end_cost)[rows],
         before=renumbered[before],
     )
-    with open_budget(effort * ordered.default_work_s(len(stops)), time_limit_s, progress) as budget:
+    with open_budget(effort * default_work_s(len(stops)), time_limit_s, progress) as budget:
         route = _solve(matrix_network(in_order), seed, budget, settings)
     return replace(route, order=stops[route.order], option=route.option[renumbered])
 
@@ -93,7 +93,7 @@ def _work_s(problem: RouteProblem, effort: float) -> float:
     if not 0 <= effort < math.inf:
         raise ValueError(f"effort must be finite and not negative, got {effort}")
     stops = len(offsets(problem.first_option, len(problem.entry_xy))) - 1
-    return effort * ordered.default_work_s(stops)
+    return effort * default_work_s(stops)
 
 
 def _solve(network: Network, seed: int, budget: Budget, settings: SearchSettings | None) -> Route:

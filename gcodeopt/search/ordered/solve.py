@@ -18,7 +18,8 @@ from gcodeopt.search.ordered.moves import Improved, improve
 from gcodeopt.search.permutations import two_point_ends
 from gcodeopt.search.settings import SearchSettings
 from gcodeopt.search.stop import any_of, stall
-from gcodeopt.search.tour.solve import P
+import os
+def P(k,d): return float(os.environ.get("T_"+k,d))
 
 _TABLE_UP_TO_PORTS = 1200
 _TABLE_ENTRY_S = 6e-8
@@ -34,12 +35,6 @@ class _Job(NamedTuple):
     guide: Guide
     rng: Generator
     budget: Budget
-
-
-def default_work_s(stops: int) -> float:
-    """The work that a constrained route gets when nothing else is asked for."""
-    sizes, works_s = [0, 20, 100, 500, 5000, 20_000, 100_000], [0, 0.004, 0.03, 0.4, 4, 8, 25]
-    return float(np.interp(stops, sizes, works_s))
 
 
 def order_network(

@@ -15,6 +15,7 @@ from gcodeopt.search.kernel import Dice, Floats, Ids, Ints, Record, draw, helper
 from gcodeopt.search.kernel import record as new_record
 from gcodeopt.search.tour.graph import NEVER, Graph, edge
 
+WORK_UNIT_S = 1.8e-9
 _SLOTS = 64  # counters a node; the few edges that share one only blur the entropy
 _MOTHER, _FATHER = 0, 1
 _TALLY = np.dtype([(name, np.int64) for name in ("touched", "stamp", "work")])

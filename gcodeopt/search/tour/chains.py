@@ -23,12 +23,13 @@ from gcodeopt.search.kernel import (
 )
 from gcodeopt.search.tour.graph import NEVER, Graph, edge
 
-WORK_UNIT_S = 1e-9
+_WORK_UNIT_S = 2.5e-9
 _TRIAL_WORK = 10  # pricing one move, where exchanging two nodes in a reversal is 1
 _MAX_DEPTH = 25
 _JOURNAL = 2048
-_BREADTH = 6
-_WALK_STEPS = 6
+_BREADTH = 5
+_LONGEST_WALK = 30
+_LEAP_ODDS = 8
 _TWO_OPT, _TWO_TURNS, _BOTH_REVERSED, _EXCHANGED = range(4)
 _TALLY = np.dtype([(name, np.int64) for name in ("head", "waiting", "logged", "work", "shape")])
 
@@ -45,17 +46,32 @@ class Agenda(NamedTuple):
     queued: Flags
     chain: Ids  # t2 .. t6 of each move in the present chain
     cuts: Ints
+    sites: Ids  # ends of the longest edges, where a share of the kicks begin
 
 
-def begin(order: Ids, *, settled: bool) -> tuple[Tour, Agenda]:
+def begin(order: Ids, sites: Ids | None = None, *, settled: bool = False) -> tuple[Tour, Agenda]:
     """Set up the search of a copy of `order`. Unless it is `settled`, every node is queued."""
+    sites = order if sites is None else sites
     size = len(order)
     place = np.empty(size, dtype=np.uint32)
     place[order] = np.arange(size)
     tally = record(_TALLY, waiting=0 if settled else size)
     tour = Tour(order.copy(), place, np.empty((_JOURNAL, 2), dtype=np.int64), tally)
     chain = np.empty((_MAX_DEPTH, 5), dtype=np.uint32)
-    return tour, Agenda(order.copy(), np.full(size, not settled), chain, np.empty(4, np.int64))
+    return tour, Agenda(order.copy(), np.full(size, not settled), chain, np.empty(4, np.int64), sites)
+
+
+def improve(
+    graph: Graph, tour: Tour, agenda: Agenda, depth: int, work_s: float, dice: Dice | None = None
+) -> float:
+    """Shorten the tour, and return the work done, which passes `work_s` by one chain or kick.
+
+    Works through the queue; then, with `dice`, kicks and repairs, keeping what is no longer.
+    A later call carries on with what is still queued.
+    """
+    state = np.zeros(1, dtype=np.uint64) if dice is None else dice
+    work = int(work_s / _WORK_UNIT_S)
+    return _improve(graph, tour, agenda, state, depth, work, dice is not None) * _WORK_UNIT_S
 
 
 @inlined
@@ -220,19 +236,25 @@ def _chain(graph: Graph, tour: Tour, agenda: Agenda, t1: int, t2: int, max_depth
 
 @helper
 def _kick(graph: Graph, tour: Tour, agenda: Agenda, dice: Dice) -> int:
-    """Make a double bridge between four edges met on a random walk, and return its gain."""
+    """Make a double bridge between four edges met on a random walk, and return its gain.
+
+    Some walks leap between the longest edges, which changes how clusters are joined.
+    """
     metric, near, _ = graph
     order, cuts, size = tour.order, agenda.cuts, len(tour.order)
-    node = order[draw(dice, size)]
+    node, leaps = order[draw(dice, size)], draw(dice, _LEAP_ODDS) == 0
     for found in range(4):
-        for _step in range(_WALK_STEPS):
+        steps = 2 + draw(dice, _LONGEST_WALK)
+        if leaps and (found == 0 or draw(dice, 2) != 0):
+            node, steps = agenda.sites[draw(dice, len(agenda.sites))], 0
+        for _step in range(steps):
             node = near[node, draw(dice, near.shape[1])]
         slot, cut = found, np.int64(tour.place[node])
         while slot > 0 and cuts[slot - 1] > cut:
             cuts[slot] = cuts[slot - 1]
             slot -= 1
         cuts[slot] = cut
-    tour.tally.work += 8 * _TRIAL_WORK
+    tour.tally.work += 16 * _TRIAL_WORK
     gain = 0
     for i in range(4):
         node, cut = order[cuts[i] - 1], cuts[i]
@@ -251,14 +273,9 @@ def _kick(graph: Graph, tour: Tour, agenda: Agenda, dice: Dice) -> int:
 
 
 @kernel
-def improve(
+def _improve(
     graph: Graph, tour: Tour, agenda: Agenda, dice: Dice, max_depth: int, work: int, kicks: bool
 ) -> int:
-    """Shorten the tour, and return the work done, which passes `work` by one chain or kick.
-
-    Works through the queue; then, with `kicks`, kicks and repairs, keeping what is no longer.
-    A later call carries on with what is still queued.
-    """
     tally, size = tour.tally, len(tour.order)
     tally.work = gain = 0
     kicked = False

@@ -64,6 +64,12 @@ def tour_cost(metric: Metric, order: Ids) -> int:
     return int(edges(metric, order, np.roll(order, 1)).sum())
 
 
+def unrolled(order: Ids) -> Ids:
+    """Turn a tour that holds the edge from END to START so that it runs from START to END."""
+    order = np.roll(order, -int(np.argmax(order == START)))
+    return order if order[-1] == END else np.roll(order[::-1], 1)
+
+
 def plane_graph(
     xy: Floats, travel: Travel, legs: Floats | None, budget: Budget, bias: float | None = None
 ) -> Graph:
