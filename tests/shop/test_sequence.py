@@ -66,7 +66,7 @@ def test_rules_follow_from_the_geometry(rows, rules):
 
 
 def test_a_conflict_names_its_cycle():
-    with pytest.raises(gcodeopt.InputError, match="A before B before A|B before A before B") as caught:
+    with pytest.raises(gcodeopt.InputError, match=r"A before B before A|B before A before B") as caught:
         derived("A,edge cut,0,0,20,,20,5\nB,hole,10,10,,3,,30\n")
     assert "floor of A" in caught.value.cause
     assert "edge cut" in caught.value.cause

@@ -20,7 +20,7 @@ from gcodeopt.search.selection import tournament
 
 EMPTY = -1
 TOLERANCE = 1e-6
-_HIDDEN_STEP_COST = 1e-4  # Hidden steps take no time, so they only break ties.
+HIDDEN_STEP_COST = 1e-4  # Hidden steps take no time, so they only break ties.
 _POPULATION = 16
 _WORK = 3e9
 
@@ -143,7 +143,7 @@ def _graph(turns: Iterable[Turn], pockets: Pockets) -> _Graph:
     longest = pockets.steps.max()
     weights: dict[tuple[int, int, int, float], float] = defaultdict(float)
     for source, target, weight, hidden in turns:
-        shares = [(hidden, 1 - _HIDDEN_STEP_COST), (0.0, _HIDDEN_STEP_COST)] if hidden else [(0.0, 1.0)]
+        shares = [(hidden, 1 - HIDDEN_STEP_COST), (0.0, HIDDEN_STEP_COST)] if hidden else [(0.0, 1.0)]
         for hidden_steps, share in shares:
             if source != target and hidden_steps < longest:
                 weights[source, target, 0, hidden_steps] += weight * share
