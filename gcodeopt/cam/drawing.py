@@ -11,7 +11,7 @@ import shapely
 from gcodeopt.cam.containment import SLIVER_MM, Tree, containment_tree
 from gcodeopt.cam.contour import Contour, lines_of, place_name, polygons_of
 from gcodeopt.cam.parts import Drawing, Mark, Part
-from gcodeopt.cam.read.chain import chain
+from gcodeopt.cam.read.chain import chain, link
 from gcodeopt.cam.read.settings import ReadSettings
 from gcodeopt.errors import InputError, printable
 from gcodeopt.files import decode, read_bytes
@@ -64,6 +64,12 @@ def _from_dxf(data: bytes, name: str, settings: ReadSettings) -> Drawing:
         raise _nothing_to_cut(unclosed, left_out, warnings)
     fate = {"skip": "is not cut", "cut": "is cut on the line", "engrave": "is engraved"}[settings.open_paths]
     warnings += [f"{_open_name(contour)} {fate}" for contour in unclosed]
+    islands = [tree.contours[index] for index, _ in tree.regions() if tree.depths[index]]
+    if islands:
+        warnings.append(
+            f"{len(islands)} contours lie inside holes and are cut as parts, such as at {place_name(islands[0].start)}:"
+            " check that no border, recess or lettering is on a cut layer"
+        )
     parts, loose = _parts(tree, marks, name)
     layers = tuple(strokes.layers.items())
     return Drawing(parts, loose, (*warnings, *repairs), strokes.units, layers, tuple(unclosed))
@@ -128,11 +134,11 @@ def _marks(strokes: list[Mark], settings: ReadSettings, repairs: list[str]) -> l
         by_layer[stroke.role, stroke.layer].append(stroke.contour)
     marks = []
     for (role, layer), contours in by_layer.items():
-        closed, unclosed = chain(contours, settings.gap_mm, repairs)
-        unused = []
         if role == "engrave":
-            marks += [Mark(role, contour, layer) for contour in closed + unclosed]
-        elif role == "pocket":
+            marks += [Mark(role, contour, layer) for contour in link(contours, settings.gap_mm, repairs)]
+            continue
+        closed, unclosed = chain(contours, settings.gap_mm, repairs)
+        if role == "pocket":
             marks += [Mark(role, contour, layer) for contour in containment_tree(closed, repairs).contours]
             unused = unclosed
         else:

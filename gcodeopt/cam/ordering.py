@@ -27,7 +27,7 @@ class Router:
         self._travel = _travel_of(machine.motion)
 
     def _solve(self, problem: RouteProblem, stops: int) -> Route:
-        return solve_route(problem, seed=self._seed, effort=min(max(_FULL_EFFORT_STOPS / stops, 0.25), 1.0))
+        return solve_route(problem, seed=self._seed, effort=min(max(_FULL_EFFORT_STOPS / stops, 0.125), 1.0))
 
     def order(
         self, owners: Indices, entries: Floats, exits: Floats, before: Sequence[tuple[int, int]] = ()

@@ -19,7 +19,7 @@ from gcodeopt.errors import InputError
 
 MOST_RINGS_ACROSS = 900
 _ROUGH_FIT_MM = 0.02
-_LONGEST_LINK_DIAMETERS = 3.0
+_LONGEST_LINK_DIAMETERS = 8.0
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -28,6 +28,14 @@ class _Basin:
 
     area: shapely.Polygon
     rings: list[Contour]
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class _Layer:
+    """The borders of one region, a step-over inside those of its parent."""
+
+    rings: list[Contour]
+    parent: int
 
 
 def clear_pockets(
@@ -73,37 +81,66 @@ def _basins(outer: Contour, islands: list[Contour], cutter: Cutter, warnings: li
     warnings += unreached_warnings(floor.difference(swept), diameter_mm, corners=True)
     basins = []
     for area, walls in zip(areas, finishing, strict=True):
-        rings = _inner_rings(area, diameter_mm / 2, cutter.job.step_over * diameter_mm) + walls
-        # The innermost ring may be a speck, on which a ramp would be a plunge.
-        roomy = next((index for index, ring in enumerate(rings) if ring.length_mm >= 2 * diameter_mm), 0)
-        rings.insert(0, rings.pop(roomy))
         if walls:
+            layers = _layers(area, walls, diameter_mm / 2, cutter.job.step_over * diameter_mm)
+            rings = _middle_out(layers, diameter_mm)
             rings = [ring.reversed() for ring in rings] if cutter.job.conventional else rings
             basins.append(_Basin(area.buffer(2 * FIT_MM), rings))
     return basins
 
 
-def _inner_rings(area: shapely.Polygon, radius_mm: float, step_mm: float) -> list[Contour]:
-    """The rings inside an area's own border. Each comes after those that it surrounds."""
-    rings: list[Contour] = []
-    waiting = [(area, 0)]
+def _layers(area: shapely.Polygon, walls: list[Contour], radius_mm: float, step_mm: float) -> list[_Layer]:
+    layers: list[_Layer] = []
+    waiting = [(area, -1, 0)]
     while waiting:
-        region, level = waiting.pop()
+        region, parent, level = waiting.pop()
         if level > MOST_RINGS_ACROSS:
             raise InputError(
                 f"a pocket takes over {MOST_RINGS_ACROSS} passes across",
                 remedy="use a larger tool or step-over",
             )
+        own = len(layers)
+        layers.append(_Layer(_rough_rings(region) if level else walls, parent))
         core = region.buffer(-step_mm).simplify(_ROUGH_FIT_MM / 4)
-        if level:
-            rings += rings_of(region, clockwise=False, tolerance_mm=_ROUGH_FIT_MM)
-        if step_mm > radius_mm - 2 * _ROUGH_FIT_MM:
+        reach_mm = max(radius_mm - 2 * _ROUGH_FIT_MM, 0.95 * radius_mm)
+        if step_mm > reach_mm:
             # Past half a diameter, neighbouring rings leave ridges in corners and along the middle.
-            reach_mm = max(radius_mm - 2 * _ROUGH_FIT_MM, radius_mm / 2)
-            ridges = region.buffer(-reach_mm).difference(core.buffer(reach_mm))
-            rings += rings_of(ridges, clockwise=False, tolerance_mm=_ROUGH_FIT_MM)
-        waiting += [(piece, level + 1) for piece in shapely.get_parts(core) if not piece.is_empty]
-    return rings[::-1]
+            ridges = region.buffer(-reach_mm).difference(core.buffer(reach_mm + 2 * _ROUGH_FIT_MM))
+            layers.append(_Layer(_rough_rings(ridges), own))
+        waiting += [(piece, own, level + 1) for piece in shapely.get_parts(core) if not piece.is_empty]
+    return layers
+
+
+def _rough_rings(region: shapely.Geometry) -> list[Contour]:
+    return rings_of(region, clockwise=False, tolerance_mm=_ROUGH_FIT_MM)
+
+
+def _middle_out(layers: list[_Layer], diameter_mm: float) -> list[Contour]:
+    """Always the nearest ring of those whose inside is cleared."""
+    owner = {ring: index for index, layer in enumerate(layers) for ring in layer.rings}
+    left = [len(layer.rings) for layer in layers]
+    for index in range(len(layers) - 1, 0, -1):
+        left[layers[index].parent] += left[index]
+    ready = [ring for ring, index in owner.items() if left[index] == len(layers[index].rings)]
+    # The innermost ring may be a speck, on which a ramp would be a plunge.
+    roomy = [ring for ring in ready if ring.length_mm >= 2 * diameter_mm]
+    ring = (
+        roomy[0] if roomy else next((r for r in reversed(owner) if r.length_mm >= 2 * diameter_mm), ready[0])
+    )
+    at, done = ring.start, {}
+    while True:
+        done[ring], index = None, owner[ring]
+        while index >= 0:
+            left[index] -= 1
+            fresh = [other for other in layers[index].rings if other not in done]
+            ready += fresh if left[index] == len(fresh) else []
+            index = layers[index].parent
+        ready = [other for other in dict.fromkeys(ready) if other not in done]
+        if not ready:
+            return list(done)
+        feet = [other.stretch(arcs.nearest_station(other.vertices, *at), 0.0).start for other in ready]
+        nearest = int(np.argmin([math.dist(at, foot) for foot in feet]))
+        ring, at = ready[nearest], feet[nearest]
 
 
 def _stations(rings: list[Contour], first_mm: float) -> list[float]:

@@ -36,7 +36,7 @@ class Clamps:
 
     def corners_between(self, start: Point, end: Point) -> list[Point]:
         """The points to pass on the shortest way that runs along the axes and misses every zone."""
-        if not self._blocked(start, end):
+        if not self._blocked(start, end) or self._blocked(start, start):  # Only the origin can lie in a zone.
             return []
         xs = [start[0], *(x for box in self.boxes for x in (box[0] - _BERTH_MM, box[2] + _BERTH_MM))]
         ys = [start[1], *(y for box in self.boxes for y in (box[1] - _BERTH_MM, box[3] + _BERTH_MM))]

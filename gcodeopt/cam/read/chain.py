@@ -39,6 +39,15 @@ def chain(
     return closed, [net.contour(run) for run in net.runs(spare)]
 
 
+def link(strokes: Sequence[Contour], gap_mm: float, repairs: list[str]) -> list[Contour]:
+    """Strokes joined end to end, for work on the line, where nothing has an inside."""
+    drawn = [stroke for stroke in strokes if len(stroke.vertices) > 1]
+    if not drawn:
+        return []
+    net = _Net(weld(drawn, gap_mm, repairs, land_ends=False))
+    return [net.contour(trail) for trail in net.trails()]
+
+
 class _Net:
     def __init__(self, graph: Graph) -> None:
         self.graph = graph
@@ -133,6 +142,20 @@ class _Net:
                 break
             run.append(onward)
         return run
+
+    def trails(self) -> list[list[int]]:
+        """The edges as few paths, which run on through forks."""
+        fans, found = self.fans(range(len(self.graph.ends))), []
+        for parity in (1, 0):
+            for node in fans:
+                while fans[node] and len(fans[node]) % 2 == parity:
+                    trail, at = [], node
+                    while fans[at]:
+                        trail.append(fans[at].pop())
+                        at = self.tail[trail[-1] ^ 1]
+                        fans[at].remove(trail[-1] ^ 1)
+                    found.append(trail)
+        return found
 
     def runs(self, edges: set[int]) -> list[list[int]]:
         """The edges as paths that stop at every fork."""

@@ -69,7 +69,7 @@ def open_document(data: bytes, warnings: list[str]) -> tuple[Document, int]:
                 document = Document.load(binary_tags_loader(data))
             else:
                 data = _mended(_plain(data), warnings)
-                document = _recovered(data, warnings)
+                document = _sound(data) or _recovered(data, warnings)
         # ezdxf gives a file with no header one of its own, which says metres.
         return document, int(document.header.get("$INSUNITS", 0)) if b"$INSUNITS" in data else 0
     except DAMAGE as error:
@@ -110,11 +110,21 @@ def _mended(data: bytes, warnings: list[str]) -> bytes:
     return data
 
 
+def _sound(data: bytes) -> Document | None:
+    """The strict reader takes half the time, but knows neither damage nor the old ways to write letters."""
+    try:
+        document = None if b"\\U+" in data else Document.read(io.StringIO(data.decode()))
+    except DAMAGE:
+        return None
+    return document if document is not None and len(document.modelspace()) else None
+
+
 def _recovered(data: bytes, warnings: list[str]) -> Document:
     document, audit = recover.read(io.BytesIO(data))
     for entry in [*audit.errors, *audit.fixes]:
         if re.search(
-            r"Deleted|\b(\w*LINE|ARC|CIRCLE|ELLIPSE|INSERT|ENDSEC)\b|outside a SECTION", entry.message
+            r"Deleted|recovered|\b(\w*LINE|ARC|CIRCLE|ELLIPSE|INSERT|ENDSEC)\b|outside a SECTION",
+            entry.message,
         ):
             warnings.append(f"repaired: {printable(entry.message)}")
     return document

@@ -40,11 +40,11 @@ class Graph:
         self.bulges = np.concatenate([self.bulges, bulges])
 
 
-def weld(strokes: Sequence[Contour], gap_mm: float, repairs: list[str]) -> Graph:
+def weld(strokes: Sequence[Contour], gap_mm: float, repairs: list[str], *, land_ends: bool = True) -> Graph:
     graph = _graph_of(strokes)
     _drop_duplicates(graph, repairs)
     _close_gaps(graph, gap_mm, repairs)
-    if _land_loose_ends(graph, min(gap_mm, _WIDEST_PULL_MM)):
+    if land_ends and _land_loose_ends(graph, min(gap_mm, _WIDEST_PULL_MM)):
         _drop_duplicates(graph, repairs)
     return graph
 
