@@ -1,0 +1,91 @@
+"""Whether two programs cut alike, by rs274. The tests and benchmarks/post.py share it."""
+
+import math
+
+from oracle import steps
+
+# Half a step of Fanuc's 0.0001 in on each axis, and rs274's own four decimals.
+TOLERANCE_MM = 0.005
+SAME_STATE = ("spindle", "speed", "flood", "mist", "offset")
+SOURCE_DIALECTS = {"LinuxCNC": "linuxcnc", "Fanuc": "fanuc", "Haas": "haas", "grbl": "grbl", "Mach": "mach3"}
+
+
+def own_dialect(label):
+    """The dialect of a corpus file, from its row in SOURCES.tsv."""
+    if label.startswith("Marlin"):
+        return "marlin"
+    return next((name for start, name in SOURCE_DIALECTS.items() if label.startswith(start)), "generic")
+
+
+def is_motion(step):
+    if step.kind == "arc":
+        return math.dist(step.start, step.end) > TOLERANCE_MM or _radius(step) > TOLERANCE_MM
+    return step.seconds > 0 if step.kind == "dwell" else math.dist(step.start, step.end) > 1e-9
+
+
+def cuts(program, rapids=False):
+    return [step for step in steps(program) if is_motion(step) and (rapids or step.kind != "rapid")]
+
+
+def _plane_point(step, point):
+    first, second = {"XY": (0, 1), "XZ": (2, 0), "YZ": (1, 2)}[step.arc[0]]
+    return complex(point[first], point[second]) - complex(*step.arc[1:3])
+
+
+def _radius(step):
+    return abs(_plane_point(step, step.start))
+
+
+def middle(step):
+    """Halfway along a cut, in its plane."""
+    start, end = _plane_point(step, step.start), _plane_point(step, step.end)
+    turn = math.atan2((end / start).imag, (end / start).real) * math.copysign(1, step.arc[3]) % math.tau
+    sweep = math.copysign(
+        (turn if abs(end - start) > 1e-9 else math.tau) + (abs(step.arc[3]) - 1) * math.tau, step.arc[3]
+    )
+    scale = (abs(start) + abs(end)) / 2 / abs(start)
+    return complex(*step.arc[1:3]) + start * scale * complex(math.cos(sweep / 2), math.sin(sweep / 2))
+
+
+def _alike(ours, theirs):
+    if max(math.dist(ours.start, theirs.start), math.dist(ours.end, theirs.end)) > TOLERANCE_MM:
+        return ours.kind == theirs.kind == "dwell" and abs(ours.seconds - theirs.seconds) < 1e-3
+    if ours.kind == theirs.kind == "arc":
+        mismatch = abs(_radius(ours) - abs(_plane_point(ours, ours.end)))
+        if ours.arc[0] != theirs.arc[0] or abs(middle(ours) - middle(theirs)) > 2 * TOLERANCE_MM + mismatch:
+            return False
+    elif ours.kind != theirs.kind and not (ours.kind == "arc" and theirs.kind == "feed" and _is_flat(ours)):
+        return False
+    state, other = dict(ours.state), dict(theirs.state)
+    same_state = ours.kind in ("rapid", "dwell") or all(state[key] == other[key] for key in SAME_STATE)
+    return (
+        same_state
+        and math.isclose(ours.feed, theirs.feed, rel_tol=1e-3)
+        and abs(ours.seconds - theirs.seconds) < 1e-3
+    )
+
+
+def _is_flat(arc):
+    chord_middle = (_plane_point(arc, arc.start) + _plane_point(arc, arc.end)) / 2 + complex(*arc.arc[1:3])
+    return abs(middle(arc) - chord_middle) < TOLERANCE_MM
+
+
+def _is_tiny(step):
+    short = math.dist(step.start, step.end) < TOLERANCE_MM
+    return short and step.kind != "dwell" and (step.kind != "arc" or _is_flat(step))
+
+
+def first_difference(original, posted):
+    """None where two lists of steps agree. Only a move below the tolerance may come or go in rounding."""
+    i = j = 0
+    while i < len(original) or j < len(posted):
+        ours, theirs = original[i : i + 1], posted[j : j + 1]
+        if ours and theirs and _alike(ours[0], theirs[0]):
+            i, j = i + 1, j + 1
+        elif ours and _is_tiny(ours[0]):
+            i += 1
+        elif theirs and _is_tiny(theirs[0]):
+            j += 1
+        else:
+            return f"step {i}: {ours} became {theirs}"
+    return None
