@@ -5,6 +5,8 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any
 
+from gcodeopt.compiling import choose_cache_folder
+
 __version__ = "0.1.0"
 
 # Imported on first use: numba alone takes longer to load than `--help` may take.
@@ -52,3 +54,4 @@ class _Root(ModuleType):
 
 
 sys.modules[__name__].__class__ = _Root
+choose_cache_folder()

@@ -92,6 +92,14 @@ def keep_stdout_for_program(output: str | None, json_path: str | None) -> None:
         raise click.UsageError("--json - needs -o, because the program goes to stdout")
 
 
+def keep_apart(report_path: str | None, *programs: str | None) -> None:
+    """A slip of the hand must not write a report over a program."""
+    if report_path not in (None, "-"):
+        for program in filter(None, programs):
+            if os.path.realpath(program) == os.path.realpath(str(report_path)):
+                raise click.UsageError(f"the report would replace the program {program}")
+
+
 @contextmanager
 def progress_bar(title: str) -> Iterator[Callable[[float], None] | None]:
     """A callback that takes the fraction done, or None where stderr is not a terminal."""

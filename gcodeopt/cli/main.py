@@ -2,12 +2,16 @@
 
 import os
 import sys
+from collections.abc import Callable
+from copy import copy
+from functools import partial
 from importlib import import_module
 from typing import Any
 
 import click
 
 from gcodeopt import __version__
+from gcodeopt.compiling import announce_compiling
 from gcodeopt.errors import InputError
 
 # Each lives in the module of its name. The summaries are here so that `--help` imports none of them.
@@ -30,12 +34,25 @@ COMMANDS = {
 }
 
 
+_WITHOUT_KERNELS = ("hook", "machines")
+
+
+def _with_compile_notice(callback: Callable[..., Any], /, **options: Any) -> Any:
+    announce_compiling(partial(click.echo, err=True))
+    return callback(**options)
+
+
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        return import_module(f"gcodeopt.cli.{cmd_name}").command if cmd_name in COMMANDS else None
+        if cmd_name not in COMMANDS:
+            return None
+        command = copy(import_module(f"gcodeopt.cli.{cmd_name}").command)
+        if cmd_name not in _WITHOUT_KERNELS:
+            command.callback = partial(_with_compile_notice, command.callback)
+        return command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):

@@ -1,2 +1,76 @@
-def with_air_as_travel(w):
-    return w
+"""Which moves provably touch nothing: above the stock, or in a column that the same tool has emptied."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gcodeopt.gcode import tracer
+from gcodeopt.gcode.barriers import Barrier
+from gcodeopt.gcode.hints import tool_numbers, tools_that_need_their_feed
+from gcodeopt.gcode.modes import Mode
+from gcodeopt.gcode.process import LEVEL_TOLERANCE_MM
+from gcodeopt.gcode.work import Work
+from gcodeopt.machine.dialect import Role
+
+
+def with_air_as_travel(work: Work) -> Work:
+    """The same program, with operations that hold only what may touch material.
+
+    Every plunge starts an operation, so that a program has the same ones with its lifts and without.
+    """
+    moves = work.program.moves
+    floor_mm = _air_floors(work)
+    low, upright = moves.z_range_mm[0], ~moves.sideways
+    clear = np.where(
+        upright, low >= floor_mm - LEVEL_TOLERANCE_MM, low > work.process.top_mm + LEVEL_TOLERANCE_MM
+    )
+    plain = (moves.kind <= tracer.ARC) & ~_needs_its_feed(work) & ~moves.flagged(tracer.ANCHOR)
+    plain &= ~moves.flagged(tracer.Z_FLOATING) | moves.flagged(tracer.IN_CYCLE)
+    travel = work.travel | (clear & plain)
+    # A lower R plane shifts a hole's pecks, so the last peck stands for them all, from the hole's own floor.
+    pecks = np.flatnonzero(moves.flagged(tracer.IN_CYCLE) & (moves.kind == tracer.FEED) & plain & ~travel)
+    hole = np.cumsum(moves.flagged(tracer.TO_HOLE))[pecks]
+    travel[pecks[:-1][hole[1:] == hole[:-1]]] = True
+    floor_mm[pecks] = floor_mm[pecks[np.searchsorted(hole, hole)]]
+    plunges = upright & (moves.end_mm[:, 2] < moves.start_mm[:, 2])
+    cutting = np.flatnonzero(~travel)
+    starts = (np.diff(cutting, prepend=-2) > 1) | plunges[cutting]
+    starts |= np.diff(work.zone[moves.line[cutting]], prepend=-1) != 0
+    first, stop = cutting[starts], cutting[np.roll(starts, -1)] + 1
+    return replace(
+        work, travel=travel, first=first, stop=stop, air_floor_mm=np.where(plain, floor_mm, np.inf)
+    )
+
+
+def _air_floors(work: Work) -> np.ndarray:
+    """For each upright move, the lowest that this tool has been at that spot, or the top of the stock."""
+    moves, top_mm = work.program.moves, work.process.top_mm
+    floor_mm = np.full(len(moves), top_mm)
+    offset = work.program.modes.at(Mode.COMP, moves.line) >= Role.COMP_ON
+    known = ~moves.flagged(tracer.XY_FLOATING | tracer.ANCHOR) & ~offset & ~np.roll(offset, 1)
+    known &= ~moves.flagged(tracer.Z_FLOATING) | moves.flagged(tracer.IN_CYCLE)
+    spot = moves.start_mm[:, 0] + 1j * moves.start_mm[:, 1]
+    visits = np.flatnonzero(known & np.isin(moves.start_mm[:, 0], moves.start_mm[~moves.sideways, 0]))
+    # Past such a line the tool, the offset or the stock itself may be another.
+    epoch = np.cumsum(work.fixed >= Barrier.OFFSET)[moves.line[visits]]
+    visits, epoch = (values[np.argsort(spot[visits], kind="stable")] for values in (visits, epoch))
+    column = np.cumsum((np.diff(spot[visits], prepend=np.inf) != 0) | (np.diff(epoch, prepend=-1) != 0))
+    heights, rank = np.unique(moves.start_mm[visits, 2], return_inverse=True)
+    lowest = np.minimum.accumulate(rank - column * len(heights)) + column * len(heights)
+    floor_mm[visits] = np.minimum(heights[lowest], top_mm)
+    return floor_mm
+
+
+def _needs_its_feed(work: Work) -> np.ndarray:
+    """Moves that are never taken for air: tapping, reaming, boring, and anything under G41 or G42."""
+    program = work.program
+    moves, modes = program.moves, program.modes
+    needs = moves.flagged(tracer.IN_CYCLE) & (modes.at(Mode.MOTION, moves.line) >= Role.TAP)
+    needs |= modes.at(Mode.COMP, moves.line) >= Role.COMP_ON
+    needs |= modes.at(Mode.FEED_MODE, moves.line) != Role.FEED_PER_MINUTE
+    needs |= np.isin(tool_numbers(program, moves.line), list(tools_that_need_their_feed(program)))
+    # Longhand tapping reverses the spindle at the bottom, and longhand boring stops it there.
+    spindle = modes.at(Mode.SPINDLE, moves.line)
+    turned = np.flatnonzero((spindle[1:] != spindle[:-1]) & (moves.start_mm[1:, 2] < work.process.top_mm)) + 1
+    visit = np.cumsum(work.travel & moves.sideways)
+    return needs | (np.isin(visit, visit[turned]) & ~work.travel)

@@ -14,6 +14,7 @@ from gcodeopt.machine.dialect import Role
 
 CHORD_ERROR_MM = 0.005
 SURROUNDED = 15
+_WIDE_KERF_MM = {"laser": 0.5, "plasma": 3.0, "pen": 0.0}
 _JOINT_MM = 0.01
 _TOUCH_MM = 1e-6
 
@@ -100,6 +101,12 @@ class Footprints:
         return list(rings.values())
 
 
+def assumed_diameter_mm(work: Work) -> float:
+    machine = work.program.machine
+    inferred = machine.process == "auto" and work.process.tool in _WIDE_KERF_MM
+    return _WIDE_KERF_MM[work.process.tool] if inferred else machine.tool_diameter_mm
+
+
 def tool_radii_mm(
     work: Work, known_mm: dict[int, float], diameter_mm: float | None
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -113,7 +120,7 @@ def tool_radii_mm(
     stated = np.array([diameters.get(number, np.nan) for number in tools.tolist()])[tool]
     if len(tools) > 1:  # After a jump the text does not tell which tool is loaded.
         stated[program.barriers.unsure[lines] >> int(Mode.TOOL) & 1 != 0] = np.nan
-    return np.nan_to_num(stated, nan=program.machine.tool_diameter_mm) / 2, ~np.isnan(stated)
+    return np.nan_to_num(stated, nan=assumed_diameter_mm(work)) / 2, ~np.isnan(stated)
 
 
 def footprints(work: Work, operations: range, radius_mm: np.ndarray, known: np.ndarray) -> Footprints:

@@ -23,15 +23,15 @@ _CUTTER = r"(?:flat|ball|bull|end\s*mill|face\s*mill|drill|chamfer|spot|dia\b)"
 _DIAMETER_FORMS = [
     re.compile(form, re.IGNORECASE)
     for form in (
-        rf"\bT(?P<tool>\d+)\s+D\s*=\s*{_SIZED}",
+        rf"\bT\d+\s+D\s*=\s*{_SIZED}",
         # With no length it is a placeholder, and with a taper the size is only the tip's.
         rf"TOOL/MILL\s*,\s*{_SIZED},[^,]*,(?![\s0.]*,)[^,]*,[\s0.]*\)",
         rf"TOOL/DRILL\s*,\s*{_SIZED}",
         rf"(?P<radius>tool[_ ]radius)\s*[=:]\s*{_SIZED}",
         rf"(?:tool[-_ ]?dia(?:meter|\.)?|(?:mill|bit|cutter) diameter|drill size)\s*[-=:]?\s*{_SIZED}",
-        rf"^\W*T(?P<tool>\d+)\s*:\s*{_SIZED}\W*$",
-        rf"^\W*T(?P<tool>\d+)\s+(?=\d*\.){_SIZED}\W*$",
-        rf"^\W*T(?P<tool>\d+)\s*\|\s*{_SIZED}\s*{_CUTTER}",
+        rf"^\W*T\d+\s*:\s*{_SIZED}\W*$",
+        rf"^\W*T\d+\s+(?=\d*\.){_SIZED}\W*$",
+        rf"^\W*T\d+\s*\|\s*{_SIZED}\s*{_CUTTER}",
         rf"\btool\b.*\bdia(?:meter|\.)\s*[-=:]?\s*{_SIZED}",
         rf"\btool\b.*?{_SIZED}\s*dia\b",
         rf"^\W*tool\s*:\s*{_SIZE}{_UNIT}",
@@ -47,6 +47,12 @@ _TOP_FORMS = [
         rf"^;maxz\s*=\s*(?P<size>{_NUMBER}){_UNIT}?",
     )
 ]
+_TOOL_NUMBER = re.compile(r"""\b(?:T|tool\s*#?\s*)(\d{1,6})\b(?![./"])""", re.IGNORECASE)
+_FED_BOTH_WAYS = re.compile(
+    r"(?<![.\w'])(?:tap(?:s|ping)?\b|ream|boring|bore bar|probe|t-?slot|dovetail|keyhole|woodruff|lollipop|undercut"
+    r"|back ?(?:spot|chamfer|bor))",
+    re.IGNORECASE,
+)
 _ZERO_ON_TOP = re.compile(r"Z (?:zero|origin).*[=:]\s*Material Surface", re.IGNORECASE)
 
 
@@ -63,15 +69,26 @@ def stated_diameters_mm(program: Program) -> dict[int, float]:
         if found:
             parts = found.groupdict()
             size_mm = _length_mm(found, program.unit_mm(cut_line)) * (2 if parts.get("radius") else 1)
-            named = parts.get("tool") or next(
-                iter(re.findall(r"(?i)\b(?:T|tool\s*#?\s*)(\d{1,6})\b(?![./\"])", text)), None
-            )
-            tool = int(named[:9]) if named else int(tool_numbers(program, np.array([cut_line]))[0])
+            tool = _tool_of(program, text, cut_line)
             if size_mm > 0:
                 diameters[tool] = max(size_mm, diameters.get(tool, 0.0))
-    if not len(program.modes.setters[Mode.TOOL]) and diameters:
-        return {NO_TOOL: max(diameters.values())}
     return diameters
+
+
+def tools_that_need_their_feed(program: Program) -> set[int]:
+    """Taps, reamers, boring bars, probes and undercutting tools, where comments name them."""
+    return {
+        _tool_of(program, text, cut_line)
+        for text, cut_line in _comments(program)
+        if _FED_BOTH_WAYS.search(text)
+    }
+
+
+def _tool_of(program: Program, comment: str, cut_line: int) -> int:
+    named = _TOOL_NUMBER.search(comment)
+    if named and len(program.modes.setters[Mode.TOOL]):
+        return int(named[1])
+    return int(tool_numbers(program, np.array([cut_line]))[0])
 
 
 def stated_stock_top_mm(program: Program) -> float | None:

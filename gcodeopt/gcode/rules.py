@@ -7,6 +7,8 @@ import numpy as np
 
 from gcodeopt.errors import InputError
 
+DEFAULT_AIR_MARGIN_MM = 0.5
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Rules:
@@ -18,7 +20,7 @@ class Rules:
     reverse: bool = False
     move_starts: bool = False
     trim_air: bool = False
-    air_margin_mm: float = 0.25
+    air_margin_mm: float = DEFAULT_AIR_MARGIN_MM
     regroup_tools: bool = False
     separate_offsets: bool = False
 

@@ -72,6 +72,9 @@ class Words:
         first, last = self.first_word[line : line + 2].tolist()
         return {LETTERS[letter]: word for word, letter in enumerate(self.letter[first:last].tolist(), first)}
 
+    def lettered(self, line: int, letters: str) -> list[int]:
+        return [word for letter, word in self.on_line(line).items() if letter in letters]
+
     def value_on(self, line: int, letter: str, default: float = 0.0) -> float:
         word = self.on_line(line).get(letter)
         return default if word is None else float(self.value[word])

@@ -35,6 +35,9 @@ class Work:
     def operation_zone(self) -> np.ndarray:
         return self.zone[self.program.moves.line[self.first]]
 
+    def lines_of(self, zone: int) -> range:
+        return range(*np.searchsorted(self.zone, np.array([zone, zone + 1], np.int32)).tolist())
+
     def owner(self, moves: np.ndarray) -> np.ndarray:
         """The operation that each move is in; for travel, the one before it, or -1."""
         return np.searchsorted(self.first, moves, side="right") - 1

@@ -6,9 +6,10 @@ import numpy as np
 
 from gcodeopt.gcode.footprint import crosses_keep_out, footprints, tool_radii_mm
 from gcodeopt.gcode.rules import Rules
-from gcodeopt.gcode.words import Words, letter_bits
+from gcodeopt.gcode.words import letter_bits
 from gcodeopt.gcode.work import Work, layer_numbers, position_is_free
 from gcodeopt.plan.coordinates import Coordinates
+from gcodeopt.plan.patch import Patch
 from gcodeopt.plan.precedence import containment_edges, overlap_edges
 from gcodeopt.plan.restate import CannotRewrite, Usage
 from gcodeopt.plan.route import Search, ZoneRouter, stage_starts
@@ -18,14 +19,6 @@ from gcodeopt.plan.writer import ZoneWriter
 
 # A program of many zones gets the search effort of this many stops, or of its largest zone.
 _STOPS_AT_FULL_EFFORT = 5000
-
-
-@dataclass(frozen=True, slots=True)
-class Patch:
-    """New text for a run of lines."""
-
-    lines: range
-    text: bytes
 
 
 @dataclass(slots=True)
@@ -38,14 +31,6 @@ class Plan:
     containments: list[np.ndarray] = field(default_factory=list)
     """Pairs of operations, in different stops, that must keep their order."""
     refusals: list[CannotRewrite] = field(default_factory=list)
-
-
-def patched(words: Words, patches: list[Patch]) -> bytes:
-    pieces, line = [], 0
-    for patch in patches:
-        pieces += [words.lines_bytes(line, patch.lines.start), patch.text]
-        line = patch.lines.stop
-    return b"".join([*pieces, words.lines_bytes(line, words.line_count)])
 
 
 def reorder(work: Work, rules: Rules, search: Search) -> Plan:
@@ -77,7 +62,10 @@ def reorder(work: Work, rules: Rules, search: Search) -> Plan:
 def _ends_freely(work: Work, zone: Zone) -> bool:
     way_out = slice(int(zone.first_line[-1]), zone.lines.stop)
     names_xy = (work.program.words.letters[way_out] & letter_bits("XY")).any()
-    return not names_xy and position_is_free(work, zone.lines.stop)
+    # A last hole that alone returns high has made the climb that any other last stop would still owe.
+    last_mm, usual_mm = work.program.moves.end_mm[zone.last_move[[-2, -3]], 2]
+    climbs = last_mm > usual_mm and not zone.retracts_high[-2]
+    return not names_xy and not climbs and position_is_free(work, zone.lines.stop)
 
 
 def _precedence(work: Work, zone: Zone, radii: tuple[np.ndarray, np.ndarray], plan: Plan) -> np.ndarray:

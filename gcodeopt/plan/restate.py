@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from gcodeopt.gcode import tracer
+from gcodeopt.gcode import lexer, tracer
 from gcodeopt.gcode.barriers import RELIES_ON_ALL, Barrier
 from gcodeopt.gcode.codes import is_cycle
 from gcodeopt.gcode.edit import edited_line, word_gap
@@ -121,10 +121,12 @@ class Usage:
 class Restater:
     """Collects a zone's new text. `now` is the modal state that the text so far leaves."""
 
-    def __init__(self, usage: Usage, lines: range) -> None:
+    def __init__(self, usage: Usage, lines: range, overridden: int = 0) -> None:
         self.usage, self.program, self.words = usage, usage.work.program, usage.work.program.words
         self.base = lines.start - 1
-        varied = int(np.bitwise_or.reduce(usage.sets[lines.start : lines.stop])) | bits(Mode.MOTION)
+        varied = (
+            int(np.bitwise_or.reduce(usage.sets[lines.start : lines.stop])) | bits(Mode.MOTION) | overridden
+        )
         if is_cycle(self.program.modes.values(Mode.MOTION)[lines.start : lines.stop]).any():
             varied |= CYCLE_BITS
         self.modes = [mode for mode in _MOVABLE if varied >> mode & 1]
@@ -149,6 +151,32 @@ class Restater:
         if mode in self.modes:
             return self.now[self.modes.index(mode)]
         return float(self.program.modes.at(mode, self.base + 1))
+
+    def override(self, mode: Mode, value: float) -> None:
+        """Note a word of ours, so that the next line to rely on the original's value gets it back."""
+        self.now[self.modes.index(mode)] = value
+
+    def write_without_move(self, line: int) -> None:
+        """Whatever else a travel line holds: its comment, its coolant, its feed."""
+        first, stop = self.words.first_word[line : line + 2].tolist()
+        roles = self.program.codes.role[first:stop].tolist()
+        drop = self.words.lettered(line, "XYZF" if self.usage.rapids_use_feed else "XYZ")
+        drop += [word for word, role in enumerate(roles, first) if role in (Role.RAPID, Role.LINE)]
+        if (
+            len(drop) + len(self.words.lettered(line, "N")) < stop - first
+            or self.words.flags[line] & lexer.COMMENT
+        ):
+            skip = (
+                int(self.usage.uses[line]) | bits(Mode.MOTION) | bits(Mode.FEED) * self.usage.rapids_use_feed
+            )
+            self.write(line, drop=drop, skip=skip)
+
+    def text(self, lines: range) -> bytes:
+        """The zone's new text, which leaves the state that the lines after it need."""
+        if lines.stop < self.words.line_count:
+            self.finish(lines.stop - 1, self.usage.needed_from(lines.stop))
+        terminated = self.words.lines_bytes(lines.stop - 1, lines.stop).endswith((b"\n", b"\r"))
+        return b"".join(self.pieces) if terminated else b"".join(self.pieces).rstrip(b"\r\n")
 
     @property
     def in_cycle(self) -> bool:

@@ -87,7 +87,8 @@ class ZoneRouter:
         )
         start = moves.start_mm[cuts[0] if zone.approach[0] == NONE else zone.approach[0]]
         self.entry_z = np.append(moves.start_mm[cuts[:-1], 2], arrival[-1, 2])
-        self.exit_z = np.append(start[2], moves.end_mm[zone.last_move[:-1], 2])
+        exit_z = np.where(zone.retracts_high, zone.level_mm, moves.end_mm[zone.last_move, 2])
+        self.exit_z = np.append(start[2], exit_z[:-1])
         self.start_xy = start[:2]
         counts = np.ones(zone.count + 1, np.int64)
         ends = {stop: stroke.ends_xy(work) for stop, stroke in strokes.items()}

@@ -38,7 +38,9 @@ class Zone:
     level_mm: np.ndarray
     """The height of a new link that spans the gap before a stop."""
     raised: np.ndarray
-    """Whether that is higher than the original flew there."""
+    """Whether the original's link there was quicker than a new one would be: lower, or diagonal."""
+    retracts_high: np.ndarray
+    """Whether a stop ends in one rapid to a hop's height, which a lower link need not follow."""
 
     @property
     def count(self) -> int:
@@ -76,7 +78,7 @@ class ZoneFinder:
 
     def _zone(self, number: int, operations: range) -> Zone:
         work, moves = self.work, self.moves
-        lines = range(*np.searchsorted(work.zone, np.array([number, number + 1], np.int32)).tolist())
+        lines = work.lines_of(number)
         first, stop = (array[operations.start : operations.stop] for array in (work.first, work.stop))
         end_move = int(moves.first_of_line[lines.stop])
         gap_start = np.append(moves.first_of_line[lines.start], stop)
@@ -86,6 +88,11 @@ class ZoneFinder:
         approach = np.append(approach, way_out if len(way_out) else NONE)
         level = self._levels(gap_start, np.append(first, end_move), int(approach[0]))
         flown = level.copy()
+        # A hole that returns to the initial level is also reached there.
+        to_hole = (moves.flags[approach] & tracer.TO_HOLE != 0) & (approach != NONE)
+        to_hole &= work.program.modes.at(Mode.RETURN, moves.line[approach]) == Role.RETURN_INITIAL
+        level[to_hole] = np.maximum(level[to_hole], moves.centre_mm[approach[to_hole], 0])
+        flown[(approach != NONE) & (moves.start_mm[approach, 2] != moves.end_mm[approach, 2])] = -np.inf
         if work.process.lifts:
             level[level <= work.process.top_mm + LEVEL_TOLERANCE_MM] = self._lowest_clear_mm
             level = np.maximum(level, -np.inf if self.safe_z_mm is None else self.safe_z_mm)
@@ -99,7 +106,7 @@ class ZoneFinder:
         # The repeats of one line share it.
         first_line[:-1] = np.minimum(first_line[:-1], moves.line[first[heads[:-1]]])
         # A hop inside a stop still lies between the stops on either side of it.
-        level = np.where(np.isinf(level), flown, level)
+        level[np.isinf(level)] = work.process.top_mm
         level = np.maximum(np.maximum.reduceat(level, heads), np.append(-np.inf, self._inner(level, heads)))
         return Zone(
             number=number,
@@ -113,6 +120,24 @@ class ZoneFinder:
             last_move=np.append(last_move, end_move - 1),
             level_mm=level,
             raised=level > flown[heads],
+            retracts_high=np.append(
+                self._is_retract(last_move) & (moves.end_mm[last_move, 2] > level[:-1]), False
+            ),
+        )
+
+    def _is_retract(self, chosen: np.ndarray) -> np.ndarray:
+        moves, modes = self.moves, self.work.program.modes
+        lines = moves.line[chosen]
+        plain = (moves.kind[chosen] == tracer.RAPID) & ~moves.sideways[chosen] & (moves.flags[chosen] == 0)
+        plain &= (modes.at(Mode.DISTANCE, lines) == Role.ABSOLUTE) & (
+            modes.at(Mode.COMP, lines) < Role.COMP_ON
+        )
+        rises = moves.end_mm[chosen, 2] > moves.start_mm[chosen, 2]
+        return (
+            plain
+            & rises
+            & (moves.start_mm[chosen, 2] < self.work.process.top_mm)
+            & self.work.process.by_height
         )
 
     @staticmethod

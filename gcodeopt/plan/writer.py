@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gcodeopt.gcode import lexer, tracer
+from gcodeopt.gcode import tracer
 from gcodeopt.gcode.arrays import range_maxima
 from gcodeopt.gcode.modes import Mode
 from gcodeopt.gcode.process import LEVEL_TOLERANCE_MM
@@ -12,8 +12,6 @@ from gcodeopt.plan.coordinates import Coordinates
 from gcodeopt.plan.restate import MACHINE_BITS, UNSURE, CannotRewrite, Restater, Usage, bits
 from gcodeopt.plan.stops import NONE, Zone
 from gcodeopt.plan.strokes import Stroke
-
-_ONLY_NUMBERED = ~letter_bits("N")
 
 
 def link_levels(level_mm: np.ndarray, route: np.ndarray) -> np.ndarray:
@@ -43,29 +41,23 @@ class ZoneWriter:
         self._start_at(int(zone.first_move[0] if zone.approach[0] == NONE else zone.approach[0]))
         route = np.append(order, zone.count)
         previous, varied = -1, False
-        for stop, level_mm in zip(route.tolist(), link_levels(zone.level_mm, route).tolist(), strict=True):
+        levels = link_levels(zone.level_mm, route).tolist()
+        for stop, level_mm, next_mm in zip(route.tolist(), levels, [*levels[1:], 0.0], strict=True):
             choice = int(option[stop]) if stop < zone.count else 0
             kept = stop == previous + 1 and not varied and not choice
             if choice:
                 self._varied_stop(stop, level_mm, strokes[stop], choice)
             else:
-                self._stop(stop, level_mm, kept, ends_freely)
+                self._stop(stop, level_mm, next_mm, kept, ends_freely)
             previous, varied = stop, choice > 0
-        needed = self.usage.needed_from(zone.lines.stop)
-        if zone.lines.stop < self.words.line_count:
-            out.finish(zone.lines.stop - 1, needed)
-        text = b"".join(out.pieces)
-        unterminated = not self.words.lines_bytes(zone.lines.stop - 1, zone.lines.stop).endswith(
-            (b"\n", b"\r")
-        )
-        return text.rstrip(b"\r\n") if unterminated else text
+        return out.text(zone.lines)
 
     def _start_at(self, move: int) -> None:
         self.at = self.moves.start_mm[move].tolist()
         if self.out.in_cycle:
             self._adopt_run(move - 1)
 
-    def _stop(self, stop: int, level_mm: float, kept: bool, ends_freely: bool) -> None:
+    def _stop(self, stop: int, level_mm: float, next_mm: float, kept: bool, ends_freely: bool) -> None:
         zone, moves, out = self.zone, self.moves, self.out
         first, end, approach = int(zone.first_line[stop]), int(zone.stop_line[stop]), int(zone.approach[stop])
         last_move = int(zone.last_move[stop])
@@ -86,8 +78,15 @@ class ZoneWriter:
                 self._settle(
                     max(was_mm, self.at[2]) if last_move < moves.first_of_line[first] else was_mm, first, end
                 )
-        out.copy(first, end)
         self.at = moves.end_mm[last_move].tolist()
+        if zone.retracts_high[stop] and next_mm < self.at[2]:
+            retract = int(moves.line[last_move])
+            out.copy(first, retract)
+            out.write(retract, {"Z": self.coordinates.position("Z", next_mm, retract)})
+            out.copy(retract + 1, end)
+            self.at[2] = next_mm
+        else:
+            out.copy(first, end)
         if first < end and last_move >= moves.first_of_line[first]:
             self.unproven_run = None
             if out.in_cycle:
@@ -122,24 +121,10 @@ class ZoneWriter:
                 and self.at[2] < self._z_after(line) <= level_mm
                 and not self.unproven_run
             ):
-                self.out.write(line, drop=self._words(line, "XY"))
+                self.out.write(line, drop=self.words.lettered(line, "XY"))
                 self.at[2] = self._z_after(line)
             else:
-                self._without_move(line)
-
-    def _without_move(self, line: int) -> None:
-        first, stop = self.words.first_word[line : line + 2].tolist()
-        roles = self.program.codes.role[first:stop].tolist()
-        drop = self._words(line, "XYZ") + [
-            w for w, role in enumerate(roles, first) if role in (Role.RAPID, Role.LINE)
-        ]
-        if self.usage.rapids_use_feed:
-            drop += self._words(line, "F")
-        if len(drop) + len(self._words(line, "N")) < stop - first or self.words.flags[line] & lexer.COMMENT:
-            skip = (
-                int(self.usage.uses[line]) | bits(Mode.MOTION) | bits(Mode.FEED) * self.usage.rapids_use_feed
-            )
-            self.out.write(line, drop=drop, skip=skip)
+                self.out.write_without_move(line)
 
     def _link(self, first: int, approach: int, level_mm: float, to_xy: list[float], end: int) -> int:
         """Fly to a stop on its own approach line. Returns the next line to copy."""
@@ -154,7 +139,9 @@ class ZoneWriter:
         ]
         own = int(np.bitwise_or.reduce(self.usage.sets[line + 1 : cut_line + 1])) & MACHINE_BITS
         skip = own & ~int(self.usage.sets[line]) if self.work.process.by_height else 0
-        self.out.write(line, self._xy_words(line, to_xy), () if flat else self._words(line, "Z"), skip)
+        self.out.write(
+            line, self._xy_words(line, to_xy), () if flat else self.words.lettered(line, "Z"), skip
+        )
         self.at[:2] = to_xy
         self._settle(was_mm, line + 1, end)
         return line + 1
@@ -169,7 +156,7 @@ class ZoneWriter:
         """Go to the height that `line` expects, unless its first act is to go straight to another."""
         if self.at[2] == z_mm and not self.unproven_run:
             return
-        while line < end and not self.words.letters[line] & _ONLY_NUMBERED:
+        while line < end and self._is_idle(line):
             line += 1
         if line == end or not self._is_plain_lift(line) or self.words.letters[line] & letter_bits("XY"):
             self._move_z(z_mm, min(line, end - 1))
@@ -236,10 +223,11 @@ class ZoneWriter:
 
     def _repeat(self, line: int, to_xy: list[float], first: bool) -> None:
         """One hole of a G91 line with repeats. The line's other words and its comment go with the first."""
-        put = self._xy_words(line, to_xy)
         if first:
-            self.out.write(line, put, self._words(line, self.program.machine.dialect.repeat_words))
+            repeats = self.words.lettered(line, self.program.machine.dialect.repeat_words)
+            self.out.write(line, self._xy_words(line, to_xy), repeats)
             return
+        put = {axis: self._axis_word(axis, mm, line, True) for axis, mm in zip("XY", to_xy, strict=True)}
         put |= self.out.prepare(line, restate=int(self.usage.sets[line]))
         self.out.push(self.usage.gap.join(put[letter] for letter in "GXYZRQPFS" if letter in put))
 
@@ -299,7 +287,7 @@ class ZoneWriter:
         if moves.kind[move] == tracer.ARC:
             motion = Role.ARC_CW if (moves.amount[move] < 0) != backwards else Role.ARC_CCW
             offsets = zip("IJ", (moves.centre_mm[move] - self.at[:2]).tolist(), strict=True)
-            radius = [self.words.word_bytes(word) for word in self._words(line, "R")]
+            radius = [self.words.word_bytes(word) for word in self.words.lettered(line, "R")]
             words += radius or [self.coordinates.length(letter, mm, line) for letter, mm in offsets]
         self.out.add(motion, *words, *settings)
         self.at[:2] = to_xy
@@ -320,6 +308,14 @@ class ZoneWriter:
             return self.coordinates.length(letter, value_mm - self.at["XYZ".index(letter)], line)
         return self.coordinates.position(letter, value_mm, line)
 
+    def _is_idle(self, line: int) -> bool:
+        """A line with no more than a number, a comment and G80."""
+        roles = self.program.codes.role[slice(*self.words.first_word[line : line + 2])]
+        return not self.words.letters[line] & ~letter_bits("NG") and set(roles.tolist()) <= {
+            0,
+            Role.CANCEL_CYCLE,
+        }
+
     def _is_plain_lift(self, line: int) -> bool:
         """A rapid straight up or down to a stated height."""
         move = int(self.moves.first_of_line[line])
@@ -333,6 +329,3 @@ class ZoneWriter:
 
     def _z_after(self, line: int) -> float:
         return float(self.moves.end_mm[self.moves.first_of_line[line], 2])
-
-    def _words(self, line: int, letters: str) -> list[int]:
-        return [word for letter, word in self.words.on_line(line).items() if letter in letters]

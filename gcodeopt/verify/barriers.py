@@ -54,6 +54,14 @@ def _compare_states(
     return None
 
 
+def _homed_last(work: Work, line: int) -> bool:
+    """Whether the last Z before `line` went home, so that the height of the move before that is no matter."""
+    words = work.program.words
+    heights = words.line[words.of("Z")]
+    last = heights[: np.searchsorted(heights, line)][-1:]
+    return bool((work.program.barriers.kind[last] == Barrier.HOME).any())
+
+
 def compare_arrivals(original: Work, candidate: Work) -> Objection | None:
     """Where each zone leaves the tool, fixed lines included."""
     zones = np.arange(2 * np.count_nonzero(original.fixed) + 1)
@@ -68,9 +76,8 @@ def compare_arrivals(original: Work, candidate: Work) -> Objection | None:
     aside = sideways & (np.abs(shift[:, :2]).max(axis=1) > _SAME_MM)
     for zone_number in np.flatnonzero(aside | (moved & (np.abs(shift[:, 2]) > _SAME_MM))).tolist():
         old, new = (int(np.searchsorted(work.zone, zone_number, "right")) for work in (original, candidate))
-        if shift[zone_number, 2] < -_SAME_MM or not (
-            position_is_free(original, old) and position_is_free(candidate, new)
-        ):
+        free = position_is_free(original, old) and position_is_free(candidate, new)
+        if not free or (shift[zone_number, 2] < -_SAME_MM and not _homed_last(original, old)):
             lines = min(old, len(original.zone) - 1), min(new, len(candidate.zone) - 1)
             return Objection(
                 "barriers", "the tool gets here from another position, which this code relies on", *lines

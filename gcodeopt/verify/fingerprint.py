@@ -50,6 +50,9 @@ def conditions(work: Work) -> dict[str, np.ndarray]:
         found["CYCLE"] = (
             (motion >= Role.TAP) * motion + 100 * shift + 0.5 * program.barriers.special_cycle[line]
         )
+        if work.air_floor_mm is not None:  # There the last peck stands for them all.
+            pecking = (motion == Role.PECK) | (motion == Role.CHIP_BREAK)
+            found["PECK"] = np.where(pecking, modes.at(Mode.CYCLE_Q, line) + 1000 * motion, 0)
     return {name.lower().replace("_", " "): values for name, values in found.items()}
 
 

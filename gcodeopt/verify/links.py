@@ -19,14 +19,11 @@ def check_links(original: Work, candidate: Work, source: np.ndarray, rules: Rule
     travel = np.flatnonzero(
         candidate.travel & (moves.kind != tracer.DWELL) & (candidate.fixed[moves.line] == 0)
     )
-    new = travel[
-        ~np.isin(
-            _paths(candidate, travel, dog_leg), _paths(original, np.flatnonzero(original.travel), dog_leg)
-        )
-    ]
+    made = _paths(original, np.flatnonzero(original.travel), dog_leg, rules)
+    new = travel[~np.isin(_paths(candidate, travel, dog_leg, rules), made)]
     links, lifts = new[moves.sideways[new]], new[~moves.sideways[new]]
     start, end = moves.start_mm[links], moves.end_mm[links]
-    level_mm, spanned = _required_levels(original, candidate, source, links)
+    level_mm, spanned = _required_levels(original, candidate, source, links, rules.regroup_tools)
     if rules.trim_air and rules.safe_z_mm is not None:
         level_mm = np.minimum(level_mm, rules.safe_z_mm)
     low_mm = np.minimum(start[:, 2], end[:, 2])
@@ -82,23 +79,29 @@ def _link_feeds(work: Work) -> np.ndarray:
     return _feeds(work, np.flatnonzero(work.travel & moves.sideways & (moves.kind == tracer.FEED)))
 
 
-def _paths(work: Work, chosen: np.ndarray, dog_leg: bool) -> np.ndarray:
+def _paths(work: Work, chosen: np.ndarray, dog_leg: bool, rules: Rules) -> np.ndarray:
     moves = work.program.moves
     start, end, kind = moves.start_mm[chosen], moves.end_mm[chosen], moves.kind[chosen]
     pace = np.where(kind == tracer.RAPID, np.uint64(0), _feeds(work, chosen))
     if work.air_floor_mm is not None:  # Through air any speed will do, but a dog-leg takes another path.
         pace = (kind == tracer.RAPID) & dog_leg & (np.count_nonzero(start != end, axis=1) > 1)
-    return mixed(*start.T, *end.T, moves.amount[chosen], pace, work.zone[moves.line[chosen]])
+    lines = moves.line[chosen]
+    place = work.program.modes.at(Mode.WORK_OFFSET, lines) if rules.regroup_tools else work.zone[lines]
+    return mixed(*start.T, *end.T, moves.amount[chosen], pace, place)
 
 
 def _required_levels(
-    original: Work, candidate: Work, source: np.ndarray, links: np.ndarray
+    original: Work, candidate: Work, source: np.ndarray, links: np.ndarray, regrouped: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """The highest Z of the original between the cuts that each link joins, and the first move there."""
     was, now = original.program.moves, candidate.program.moves
     zone = candidate.zone[now.line[links]]
     move_zone = original.zone[was.line]
-    zone_start, zone_stop = np.searchsorted(move_zone, zone), np.searchsorted(move_zone, zone, "right")
+    home_zone = np.arange(2 * np.count_nonzero(candidate.fixed) + 1)
+    if regrouped:
+        home_zone[:] = -1
+        home_zone[candidate.operation_zone] = original.operation_zone[source]
+    zone_start, zone_stop = (np.searchsorted(move_zone, home_zone[zone], side) for side in ("left", "right"))
     # A zone's first link starts where the original's did: the moves before that stay in place.
     first_cut = np.minimum(
         np.append(original.first, len(was))[np.searchsorted(original.first, zone_start)], zone_stop
@@ -118,4 +121,5 @@ def _required_levels(
         )
     low, high = np.minimum(ends[0][1], ends[1][1]), np.maximum(ends[0][0], ends[1][0])
     heights = np.maximum(was.start_mm[:, 2], was.end_mm[:, 2])
-    return range_maxima(heights, low, high), np.minimum(low, len(was) - 1)
+    level_mm = np.where(home_zone[zone] < 0, heights.max(initial=0.0), range_maxima(heights, low, high))
+    return level_mm, np.minimum(low, len(was) - 1)

@@ -31,7 +31,7 @@ def check_order(original: Work, candidate: Work, source: np.ndarray, rules: Rule
     for at in np.flatnonzero(continues_raster(original)[1:] & (np.diff(rank) != 1))[:1].tolist():
         return objection("inside", "a raster image is no longer scanned in one piece", at + 1, at + 1)
     zone = original.operation_zone
-    changed = np.unique(zone[rank != np.arange(len(rank))])
+    changed = np.unique(zone[1:][(np.diff(rank) < 0) & (np.diff(zone) == 0)])
     radii = tool_radii_mm(original, rules.tool_table_mm, rules.tool_diameter_mm)
     for first, stop in zip(
         np.searchsorted(zone, changed), np.searchsorted(zone, changed, "right"), strict=True

@@ -15,6 +15,7 @@ from gcodeopt.verify.cuts import compare_asides, match_operations
 from gcodeopt.verify.links import check_links
 from gcodeopt.verify.objection import Objection
 from gcodeopt.verify.order import check_order
+from gcodeopt.verify.sections import between_walls, check_sections
 
 _SAME_TIME = 1e-9
 
@@ -43,6 +44,8 @@ def _unsafe(original: Work, candidate: Work, rules: Rules) -> Objection | None:
         return Objection("barriers", f"the original may not be changed, because {original.program.foreign}")
     if rules.trim_air and original.process.by_height and original.process.top_source != "assumed":
         original, candidate = with_air_as_travel(original), with_air_as_travel(candidate)
+    if rules.regroup_tools:
+        return _unsafe_regrouping(original, candidate, rules)
     if objection := compare_barriers(original, candidate):
         return objection
     source = match_operations(original, candidate, rules)
@@ -53,6 +56,19 @@ def _unsafe(original: Work, candidate: Work, rules: Rules) -> Objection | None:
         or check_links(original, candidate, source, rules)
         or compare_arrivals(original, candidate)
         or compare_asides(original, candidate)
+    )
+
+
+def _unsafe_regrouping(original: Work, candidate: Work, rules: Rules) -> Objection | None:
+    walled = between_walls(original), between_walls(candidate)
+    source = compare_barriers(*walled) or match_operations(*walled, rules)
+    if isinstance(source, Objection):
+        return source
+    return (
+        check_sections(original, candidate, source, rules)
+        or check_order(original, candidate, source, rules)
+        or check_links(original, candidate, source, rules)
+        or compare_arrivals(*walled)
     )
 
 
