@@ -1,12 +1,13 @@
 """Which closed contour lies in which, judged by their true outlines."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import shapely
 
-from gcodeopt.cam.contour import FLAT_MM, Contour, Shapes, place_name, polygons_of
+from gcodeopt.cam.contour import FLAT_MM, Contour, Shapes, place_name, polygons_of, solid
 from gcodeopt.errors import InputError
 
 SLIVER_MM = 0.01
@@ -35,10 +36,14 @@ def is_sliver(shapes: Shapes) -> Shapes:
 
 
 def containment_tree(contours: Sequence[Contour], repairs: list[str]) -> Tree:
-    """Duplicates are dropped and tiny loops undone. Contours that cross are an error."""
+    """Duplicates go, tiny loops are undone and overlapping holes merge. Other crossings are an error."""
     simple = _untangled(contours, repairs)
     polygons = polygons_of(simple)
-    outer, inner = _nested_pairs(polygons)
+    outer, inner, crossing = _nested_pairs(polygons)
+    if crossing:
+        return containment_tree(
+            _with_holes_merged(simple, polygons, outer, inner, crossing, repairs), repairs
+        )
     areas = shapely.area(polygons)
     alike = np.flatnonzero(areas[outer] - areas[inner] < 2 * SLIVER_MM * shapely.length(polygons[outer]))
     copies = np.unique(
@@ -65,7 +70,7 @@ def _untangled(contours: Sequence[Contour], repairs: list[str]) -> list[Contour]
         if is_sound:
             simple.append(contour)
             continue
-        pieces = shapely.get_parts(shapely.make_valid(polygon, method="structure", keep_collapsed=False))
+        pieces = shapely.get_parts(solid(polygon))
         pieces = pieces[~is_sliver(pieces)]
         place = _fault_in(polygon) or contour.start
         if not len(pieces):
@@ -92,23 +97,45 @@ def _fault_in(polygon: shapely.Polygon) -> list[float]:
     return [float(number) for number in numbers.split()]
 
 
-def _nested_pairs(polygons: Shapes) -> tuple[Shapes, Shapes]:
-    """Every contour paired with every contour around it."""
+def _nested_pairs(polygons: Shapes) -> tuple[Shapes, Shapes, list[tuple[int, int]]]:
+    """Every contour paired with every contour around it, and the pairs that cross."""
     rank = np.argsort(np.argsort(-shapely.area(polygons), kind="stable"))
     outer, inner = shapely.STRtree(polygons).query(polygons)
     outer, inner = outer[rank[outer] < rank[inner]], inner[rank[outer] < rank[inner]]
     shapely.prepare(polygons)
     inside = shapely.covers(polygons[outer], polygons[inner])
-    for pair in np.flatnonzero(~inside)[
-        shapely.intersects(polygons[outer[~inside]], polygons[inner[~inside]])
-    ]:
+    meeting = np.flatnonzero(~inside)[shapely.intersects(polygons[outer[~inside]], polygons[inner[~inside]])]
+    crossing = []
+    for pair in meeting:
         large, small = polygons[outer[pair]], polygons[inner[pair]]
         inside[pair] = is_sliver(shapely.difference(small, large))
         if not inside[pair] and not is_sliver(shapely.intersection(small, large)):
-            meeting = shapely.get_coordinates(shapely.intersection(small.exterior, large.exterior))
+            crossing.append((outer[pair], inner[pair]))
+    return outer[inside], inner[inside], crossing
+
+
+def _with_holes_merged(
+    contours: list[Contour],
+    polygons: Shapes,
+    outer: Shapes,
+    inner: Shapes,
+    crossing: list[tuple[int, int]],
+    repairs: list[str],
+) -> list[Contour]:
+    """Two holes of one part are scrap wherever either is. Any other crossing has more than one reading."""
+    around = defaultdict(set)
+    for large, small in zip(outer, inner, strict=True):
+        around[small].add(large)
+    for one, other in crossing:
+        place = place_name(shapely.shortest_line(polygons[one].exterior, polygons[other].exterior).coords[0])
+        if around[one] != around[other] or len(around[one]) != 1:
             raise InputError(
                 "two contours cross",
-                cause=f"at {place_name(meeting[0])}, so it is not clear what is part and what is scrap",
+                cause=f"at {place}, so it is not clear what is part and what is scrap",
                 remedy="trim or merge them in the drawing, or move one to a layer that is engraved or ignored",
             )
-    return outer[inside], inner[inside]
+        repairs.append(f"repaired: merged two holes that overlap at {place}")
+    merged = {index for pair in crossing for index in pair}
+    rings = shapely.get_rings(shapely.get_parts(shapely.union_all(polygons[sorted(merged)])))
+    kept = [contour for index, contour in enumerate(contours) if index not in merged]
+    return kept + [Contour.fitted(ring.coords, 2 * FLAT_MM) for ring in rings]

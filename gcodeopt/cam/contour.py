@@ -124,6 +124,11 @@ def polygons_of(contours: Sequence[Contour], tolerance_mm: float = FLAT_MM) -> S
     return shapely.polygons(shapely.linearrings(np.concatenate(points), indices=owners))
 
 
+def solid(shapes: Any) -> Any:
+    """Polygons made valid, since the chords of two arcs that meet in a cusp may cross."""
+    return shapely.make_valid(shapes, method="structure", keep_collapsed=False)
+
+
 def place_name(point: Sequence[float] | Floats) -> str:
     """A point as messages quote it."""
     return f"({round(point[0], 3) + 0.0:.3f}, {round(point[1], 3) + 0.0:.3f})"

@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 
 from gcodeopt.cam.containment import SLIVER_MM, Tree, containment_tree
-from gcodeopt.cam.contour import Contour, lines_of, place_name, polygons_of
+from gcodeopt.cam.contour import Contour, lines_of, place_name, polygons_of, solid
 from gcodeopt.cam.parts import Drawing, Mark, Part
 from gcodeopt.cam.read.chain import chain, link
 from gcodeopt.cam.read.settings import ReadSettings
@@ -18,6 +18,7 @@ from gcodeopt.files import decode, read_bytes
 
 __all__ = ["Drawing", "ReadSettings", "parse_drawing", "read_drawing"]
 
+WIDEST_MM = 50_000.0
 _DXF_SECTION = re.compile(r"^\s*0\s*[\r\n]+\s*SECTION|^AutoCAD Binary DXF", re.MULTILINE | re.IGNORECASE)
 _BROKEN_OUTLINE_SHARE = 0.05
 """A gap this small beside the open paths' size is an outline that was meant to close."""
@@ -62,6 +63,7 @@ def _from_dxf(data: bytes, name: str, settings: ReadSettings) -> Drawing:
         marks += [Mark(settings.open_paths, contour) for contour in unclosed]
     if not tree.contours and not marks:
         raise _nothing_to_cut(unclosed, left_out, warnings)
+    _refuse_giants([*tree.contours, *(mark.contour for mark in marks)], strokes.units)
     fate = {"skip": "is not cut", "cut": "is cut on the line", "engrave": "is engraved"}[settings.open_paths]
     warnings += [f"{_open_name(contour)} {fate}" for contour in unclosed]
     islands = [tree.contours[index] for index, _ in tree.regions() if tree.depths[index]]
@@ -73,6 +75,19 @@ def _from_dxf(data: bytes, name: str, settings: ReadSettings) -> Drawing:
     parts, loose = _parts(tree, marks, name)
     layers = tuple(strokes.layers.items())
     return Drawing(parts, loose, (*warnings, *repairs), strokes.units, layers, tuple(unclosed))
+
+
+def _refuse_giants(contours: list[Contour], units: str) -> None:
+    for contour in contours:
+        if (
+            contour.length_mm > WIDEST_MM
+            and (width_mm := np.ptp(contour.points(1.0), axis=0).max()) > WIDEST_MM
+        ):
+            raise InputError(
+                f"the contour at {place_name(contour.start)} is {width_mm / 1000:,.0f} m across",
+                cause=f"the drawing is read in {units}, and the limit is {WIDEST_MM / 1000:g} m",
+                remedy="give the right --units, or remove that contour",
+            )
 
 
 def _open_name(contour: Contour) -> str:
@@ -120,7 +135,7 @@ def _refuse_broken_outline(unclosed: list[Contour], tree: Tree, gap_mm: float) -
     if not rings or not gaps:
         return
     outermost = tree.polygons[np.array(tree.depths) == 0]
-    if shapely.STRtree(outermost).query(shapely.make_valid(polygons_of(rings)), predicate="contains").size:
+    if shapely.STRtree(outermost).query(solid(polygons_of(rings)), predicate="contains").size:
         raise InputError(
             "an outline is not closed",
             cause="it has " + " and ".join(gap.removeprefix("repaired: closed ") for gap in gaps[:4]),

@@ -92,9 +92,9 @@ class Job(Settings, frozen=True, kw_only=True):
 
     @property
     def cut_width_mm(self) -> float:
-        """The kerf, or the diameter of the end mill that cuts outlines."""
+        """The widest that the cut round an outline can be, whether a beam or an end mill makes it."""
         listed = (tool.diameter_mm for tool in self.tools if tool.kind == "end-mill" and tool.layer is None)
-        return self.tool_diameter_mm or self.kerf_mm or next(listed, 0.0)
+        return max(self.kerf_mm or 0.0, self.tool_diameter_mm or next(listed, 0.0))
 
 
 def _by_keyword(schema: type[Settings]) -> dict[str, str]:

@@ -12,10 +12,13 @@ import shapely
 from numba import njit
 
 from gcodeopt.cam.arcs import STRAIGHT_BULGE, Floats, circle_of, edge_fraction, edge_point
-from gcodeopt.cam.contour import FLAT_MM, Contour, lines_of
+from gcodeopt.cam.contour import FLAT_MM, Contour, lines_of, place_name, solid
+from gcodeopt.errors import InputError
 
 FIT_MM = 0.004
 _SAME_POINT_MM = 0.004
+_DEEPEST_BITE_MM = 0.012
+_MOST_CORRECTIONS = 20_000
 
 
 @njit(cache=True)
@@ -102,21 +105,32 @@ def _edge_by_edge(path: Floats, distance: float) -> Floats:
 
 def offset_rings(contours: Sequence[Contour], distance_mm: float) -> list[list[Contour]]:
     """For each contour, the rings at this distance on its left: none where the cutter fits nowhere."""
+    exact = exact_offsets(contours, distance_mm)
+    return [
+        [ring] if ring else refitted_offset(c, distance_mm) for c, ring in zip(contours, exact, strict=True)
+    ]
+
+
+def exact_offsets(contours: Sequence[Contour], distance_mm: float) -> list[Contour | None]:
+    """The offsets that follow every edge, each arc about its own centre. None where a gap is too narrow."""
     if distance_mm == 0:
-        return [[contour] for contour in contours]
-    rings = [[Contour(_edge_by_edge(contour.vertices, distance_mm))] for contour in contours]
-    sound = np.array([len(ring.vertices) > 2 for (ring,) in rings], bool)
+        return list(contours)
+    rings = [Contour(_edge_by_edge(contour.vertices, distance_mm)) for contour in contours]
+    sound = np.array([len(ring.vertices) > 2 for ring in rings], bool)
     # Two arcs that bend the same way cannot come near each other, and most holes are just that.
-    doubtful = [index for index in np.flatnonzero(sound) if not _is_lens(contours[index])]
-    paths, walls = lines_of([rings[i][0] for i in doubtful]), lines_of([contours[i] for i in doubtful])
+    doubtful = [index for index in np.flatnonzero(sound).tolist() if not _is_lens(contours[index])]
+    paths, walls = lines_of([rings[i] for i in doubtful]), lines_of([contours[i] for i in doubtful])
     shapely.prepare(walls)
     too_near = shapely.dwithin(walls, paths, max(distance_mm - _SAME_POINT_MM - FLAT_MM, 0.0))
     sound[doubtful] = shapely.is_simple(paths) & ~too_near
-    for index in np.flatnonzero(~sound):
-        is_hole = contours[index].area_mm2 > 0
-        region = grown(contours[index].polygon(FLAT_MM / 2), -distance_mm if is_hole else distance_mm)
-        rings[index] = rings_of(region, clockwise=not is_hole)
-    return rings
+    return [ring if is_sound else None for ring, is_sound in zip(rings, sound, strict=True)]
+
+
+def refitted_offset(contour: Contour, distance_mm: float) -> list[Contour]:
+    """The offset of any shape, by way of a polygon."""
+    is_hole = contour.area_mm2 > 0
+    region = grown(contour.polygon(FLAT_MM / 2), -distance_mm if is_hole else distance_mm)
+    return rings_of(region, clockwise=not is_hole)
 
 
 def _is_lens(contour: Contour) -> bool:
@@ -126,18 +140,34 @@ def _is_lens(contour: Contour) -> bool:
 def grown(region: shapely.Geometry, distance_mm: float) -> shapely.Geometry:
     """A buffer that is true to a few microns at any distance."""
     quarter = math.ceil(math.pi / 2 / math.sqrt(4 * FLAT_MM / abs(distance_mm))) + 2
-    rough = shapely.buffer(region, distance_mm, quad_segs=quarter)
-    if abs(distance_mm) < 0.4 or rough.is_empty:
-        return rough
-    # GEOS first smooths away dents of up to 1% of the distance, so pull each corner back to where it belongs.
     wall = region.boundary
     shapely.prepare(wall)
+    result = shapely.buffer(solid(region), distance_mm, quad_segs=quarter)
+    if result.is_empty:
+        return result
 
     def pulled(points: Floats) -> Floats:
         feet = shapely.get_coordinates(shapely.shortest_line(wall, shapely.points(points)))[::2]
         return feet + (points - feet) * abs(distance_mm) / np.hypot(*(points - feet).T)[:, None]
 
-    return shapely.buffer(shapely.transform(shapely.segmentize(rough, abs(distance_mm) / 4), pulled), 0)
+    if abs(distance_mm) > 0.4:
+        # GEOS first smooths away dents of up to 1% of the distance, so pull each corner back into place.
+        step_mm = max(abs(distance_mm) / 4, wall.length / _MOST_CORRECTIONS)
+        corrected = solid(shapely.transform(shapely.segmentize(result, step_mm), pulled))
+        result = result if _bites(wall, corrected, distance_mm) else corrected
+    if _bites(wall, result, distance_mm):
+        raise InputError(
+            "this contour cannot be offset safely",
+            cause=f"the path would cut into it at {place_name(shapely.shortest_line(wall, result.boundary).coords[0])}",
+            remedy="remove any tiny loop or spike there",
+        )
+    return result
+
+
+def _bites(wall: shapely.Geometry, offset: shapely.Geometry, distance_mm: float) -> bool:
+    return abs(distance_mm) > _DEEPEST_BITE_MM and wall.dwithin(
+        offset.boundary, abs(distance_mm) - _DEEPEST_BITE_MM
+    )
 
 
 def rings_of(region: shapely.Geometry, *, clockwise: bool, tolerance_mm: float = FIT_MM) -> list[Contour]:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 import shapely
@@ -10,8 +11,8 @@ import shapely
 from gcodeopt.cam import arcs
 from gcodeopt.cam.arcs import Floats
 from gcodeopt.cam.containment import SLIVER_MM
-from gcodeopt.cam.contour import Contour, place_name, polygons_of
-from gcodeopt.cam.offset import offset_rings
+from gcodeopt.cam.contour import Contour, place_name, polygons_of, solid
+from gcodeopt.cam.offset import exact_offsets, refitted_offset
 from gcodeopt.cam.parts import Part
 from gcodeopt.cam.walls import Walls
 from gcodeopt.errors import InputError
@@ -37,40 +38,38 @@ def profiles_of(
         for part in parts
         for contour in (part.outer, *part.holes)
     ]
-    found = []
-    for owner, contour, rings in zip(owners, drawn, offset_rings(drawn, width_mm / 2), strict=True):
+    found, left = [], []
+    for owner, contour, exact in zip(owners, drawn, exact_offsets(drawn, width_mm / 2), strict=True):
+        rings = [exact] if exact else refitted_offset(contour, width_mm / 2)
         found += [Profile(ring, owner, ring.area_mm2 < 0 and contour.area_mm2 < 0) for ring in rings]
         if not rings:
             warnings.append(
                 f"the hole at {place_name(contour.polygon().centroid.coords[0])} is narrower than the "
                 f"{width_mm:g} mm cut, and is not cut"
             )
-        elif width_mm and not _follows_every_edge(contour, rings, width_mm, corners):
-            warnings += _unreached(contour, rings, width_mm, corners)
+        elif not exact or (corners and _has_inside_corners(contour, exact, width_mm)):
+            left.append(_unreached(contour, rings, width_mm))
+    warnings += unreached_warnings(left, width_mm, corners=corners)
     return found
 
 
-def _follows_every_edge(contour: Contour, rings: list[Contour], width_mm: float, corners: bool) -> bool:
-    if len(rings) > 1:
-        return False
-    # A smooth offset is longer by exactly this much. Each inside corner or missed slot takes some off.
-    lost_mm = contour.length_mm - np.sign(contour.area_mm2) * np.pi * width_mm - rings[0].length_mm
-    return abs(lost_mm) < 0.01 or (not corners and len(rings[0].vertices) >= len(contour.vertices))
+def _has_inside_corners(contour: Contour, ring: Contour, width_mm: float) -> bool:
+    """A smooth contour and its offset differ in length by exactly the cutter's circumference."""
+    return contour.length_mm - np.sign(contour.area_mm2) * np.pi * width_mm - ring.length_mm > 0.01
 
 
-def _unreached(contour: Contour, rings: list[Contour], width_mm: float, corners: bool) -> list[str]:
-    centres = shapely.build_area(shapely.multilinestrings(shapely.get_exterior_ring(polygons_of(rings))))
+def _unreached(contour: Contour, rings: list[Contour], width_mm: float) -> shapely.Geometry:
+    drawn, centres = solid(contour.polygon()), reduce(shapely.symmetric_difference, solid(polygons_of(rings)))
     if contour.area_mm2 > 0:
-        left = contour.polygon().difference(centres.buffer(width_mm / 2, quad_segs=32))
-    else:
-        left = centres.buffer(-width_mm / 2, quad_segs=32).difference(contour.polygon())
-    return unreached_warnings(left, width_mm, corners=corners)
+        return drawn.difference(centres.buffer(width_mm / 2, quad_segs=32))
+    return centres.buffer(-width_mm / 2, quad_segs=32).difference(drawn)
 
 
-def unreached_warnings(left: shapely.Geometry, width_mm: float, *, corners: bool) -> list[str]:
+def unreached_warnings(left: list[shapely.Geometry], width_mm: float, *, corners: bool) -> list[str]:
     """Name the material that should go but stays."""
     skin_mm = SLIVER_MM + 0.003 * width_mm
-    pieces = shapely.get_parts(left.buffer(-skin_mm).buffer(skin_mm, join_style="mitre"))
+    cores = shapely.buffer(np.array(left, object), -skin_mm)
+    pieces = shapely.get_parts(shapely.buffer(cores, skin_mm, join_style="mitre"))
     pieces = pieces[~shapely.is_empty(pieces)]
     is_fillet = shapely.area(pieces) < 0.25 * width_mm**2
     warnings = [

@@ -151,6 +151,18 @@ def test_layers_have_roles_and_marks_travel_with_their_part():
     assert part.placed(90, 100, 0, mirror=True).marks[1].contour.start == pytest.approx((70, -20))
 
 
+def test_overlapping_holes_merge_but_overlapping_parts_are_refused():
+    def keyhole(space):
+        space.add_circle((20, 20), 6)
+        rectangle(space, 20, 18, 35, 22)
+
+    (part,) = read(lambda space: (keyhole(space), rectangle(space, 0, 0, 50, 40))).parts
+    (hole,) = part.holes
+    assert abs(hole.area_mm2) == pytest.approx((disc(20, 20, 6) | shapely.box(20, 18, 35, 22)).area, abs=0.05)
+    with pytest.raises(InputError, match="two contours cross"):
+        read(keyhole)
+
+
 def test_a_figure_of_eight_is_refused():
     with pytest.raises(InputError, match=r"(?s)crosses itself.*\(10.000, 10.000\)"):
         read(lambda space: space.add_lwpolyline([(0, 0), (20, 20), (20, 0), (0, 20)], close=True))

@@ -128,7 +128,7 @@ def _entries(
     served = np.bincount(owners, has_lead, len(pieces)) > 0
     warnings += [
         f"no lead-in fits the contour at {place_name(pieces[index].path.start)}, so it is pierced on its path"
-        for index in np.flatnonzero(~served)
+        for index in np.flatnonzero(~served).tolist()
         if beam.lead_in_mm and not pieces[index].starts_in_kerf
     ]
     kept = has_lead | ~served[owners]

@@ -35,7 +35,7 @@ def beam_for(job: Job, machine: Machine, process: str, warnings: list[str]) -> B
     beam = Beam(
         job=job,
         process=process,
-        kerf_mm=job.cut_width_mm,
+        kerf_mm=(job.tool_diameter_mm or 0.0) if job.kerf_mm is None else job.kerf_mm,
         feed_mm_per_min=job.feed_mm_per_min or min(feed, machine.motion.max_feed_mm_per_min or feed),
         power=job.power or full_power,
         engrave_power=job.engrave_power or _ENGRAVING_SHARE_OF_POWER * (job.power or full_power),

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from itertools import pairwise
 
 import numpy as np
@@ -10,7 +11,7 @@ import shapely
 
 from gcodeopt.cam import arcs
 from gcodeopt.cam.containment import containment_tree
-from gcodeopt.cam.contour import FLAT_MM, Contour, place_name, polygons_of
+from gcodeopt.cam.contour import FLAT_MM, Contour, place_name, polygons_of, solid
 from gcodeopt.cam.mill.cutter import Cutter
 from gcodeopt.cam.offset import FIT_MM, grown, offset_rings, rings_of
 from gcodeopt.cam.ordering import Router
@@ -65,20 +66,20 @@ def clear_pockets(
 
 def _basins(outer: Contour, islands: list[Contour], cutter: Cutter, warnings: list[str]) -> list[_Basin]:
     diameter_mm = cutter.tool.diameter_mm
-    floor = outer.polygon(FLAT_MM / 2).difference(shapely.union_all(polygons_of(islands, FLAT_MM / 2)))
+    floor = reduce(shapely.difference, solid(polygons_of([outer, *islands], FLAT_MM / 2)))
     if islands:
         areas = [area for area in shapely.get_parts(grown(floor, -diameter_mm / 2)) if not area.is_empty]
         finishing = [rings_of(area, clockwise=False) for area in areas]
     else:
         finishing = [[ring] for ring in offset_rings([outer.running(clockwise=False)], diameter_mm / 2)[0]]
-        areas = [ring.polygon().buffer(0) for (ring,) in finishing]
+        areas = [solid(ring.polygon()) for (ring,) in finishing]
     if not any(finishing):
         warnings.append(
             f"the {diameter_mm:g} mm tool is too large for the pocket at {place_name(outer.start)}"
         )
         return []
     swept = shapely.union_all(shapely.buffer(areas, diameter_mm / 2, quad_segs=32))
-    warnings += unreached_warnings(floor.difference(swept), diameter_mm, corners=True)
+    warnings += unreached_warnings([floor.difference(swept)], diameter_mm, corners=True)
     basins = []
     for area, walls in zip(areas, finishing, strict=True):
         if walls:
@@ -127,7 +128,8 @@ def _middle_out(layers: list[_Layer], diameter_mm: float) -> list[Contour]:
     ring = (
         roomy[0] if roomy else next((r for r in reversed(owner) if r.length_mm >= 2 * diameter_mm), ready[0])
     )
-    at, done = ring.start, {}
+    done: dict[Contour, None] = {}
+    at = ring.start
     while True:
         done[ring], index = None, owner[ring]
         while index >= 0:

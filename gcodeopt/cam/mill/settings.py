@@ -34,15 +34,14 @@ class Tooling:
         tool = self.listed("end-mill", layer)
         if tool and tool.layer is not None:
             return tool
-        if not self.job.cut_width_mm:
+        diameter_mm = self.job.tool_diameter_mm or (tool.diameter_mm if tool else self.job.kerf_mm)
+        if not diameter_mm:
             raise InputError(
                 "the tool's diameter is not given",
                 cause="the path lies half a diameter from the drawing's lines",
                 remedy="give --tool-diameter MM, or list an end mill in the job file",
             )
-        if tool:
-            return replace(tool, diameter_mm=self.job.cut_width_mm)
-        return self._own("end-mill", self.job.cut_width_mm)
+        return replace(tool, diameter_mm=diameter_mm) if tool else self._own("end-mill", diameter_mm)
 
     def drill(self, diameter_mm: float) -> Tool | None:
         """The listed drill of this size."""

@@ -19,8 +19,8 @@ class Clamps:
         self.zones = shapely.union_all([shapely.box(*box) for box in self.boxes])
 
     def refuse_work_in_zones(self, contours: Sequence[Contour], reach_mm: float) -> None:
-        lines = lines_of(contours, 0.01) if self.boxes else []
-        for line in np.asarray(lines)[shapely.dwithin(self.zones, lines, reach_mm)][:1]:
+        lines = lines_of(contours if self.boxes else [], 0.01)
+        for line in lines[shapely.dwithin(self.zones, lines, reach_mm)][:1]:
             raise InputError(
                 "the work runs into a clamp zone",
                 cause=f"at {place_name(shapely.shortest_line(line, self.zones).coords[0])}",

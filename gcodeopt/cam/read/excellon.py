@@ -64,6 +64,8 @@ class _Reader:
         elif not _HARMLESS.fullmatch(line):
             if not _WORDS.fullmatch(line):
                 raise ValueError("it is not an Excellon command")
+            if re.search(r"[TGMR][-+\d]*\.", line):
+                raise ValueError("T, G, M and R take whole numbers")
             first, *slot_end = (dict(_WORD.findall(half)) for half in line.split("G85", 1))
             self._obey(first, slot_end[0] if slot_end else None)
 
