@@ -15,6 +15,7 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from itertools import islice
 from pathlib import Path
+from unicodedata import normalize
 
 from gcodeopt.errors import InputError, printable
 from gcodeopt.files import decode, read_bytes
@@ -90,7 +91,7 @@ class Table:
     def unique_names(self, column: str) -> list[str]:
         """A column's cells, made printable. No two may be the same, whatever their case."""
         first_line: dict[str, int] = {}
-        names = [printable(row.text(column)) for row in self.rows]
+        names = [printable(normalize("NFC", row.text(column))) for row in self.rows]
         for name, row in zip(names, self.rows, strict=True):
             line = first_line.setdefault(name.casefold(), row.line)
             if line != row.line:

@@ -104,6 +104,12 @@ def test_small_orders_equal_brute_force(seed):
     )
 
 
+def test_a_long_shuffled_grid_is_ordered_nearly_row_by_row():
+    points = np.random.default_rng(0).permutation(400)
+    rows = "".join(f"H{n},hole,{n % 20 * 10},{n // 20 * 10},,2,,5\n" for n in points)
+    assert gcodeopt.sequence(HEAD + rows, by="travel").report["travel_mm"] < 1.05 * 3990
+
+
 def test_the_tool_sequence_feeds_the_magazine(tmp_path):
     (tmp_path / "part.csv").write_text(HEAD + "A,hole,0,0,,3,,5,,,T1 T6\nB,hole,50,0,,3,,5,,A,6 + 2\n")
     report = str(tmp_path / "order.json")

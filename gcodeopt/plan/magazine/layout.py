@@ -166,10 +166,25 @@ def _graph(turns: Iterable[Turn], pockets: Pockets) -> _Graph:
 def crowding(layout: Layout, large: NDArray[np.bool_], is_ring: bool) -> int:
     """How many pairs of neighbouring pockets are both full, with a large item in one."""
     pairs = 0
-    for pocket in range(0 if is_ring and len(layout) > 1 else 1, len(layout)):
-        left, right = layout[pocket - 1], layout[pocket]
-        if left != EMPTY and right != EMPTY and (large[left] or large[right]):
-            pairs += 1
+    for pocket in range(len(layout)):
+        pairs += _crowds_previous(layout, pocket, large, is_ring)
+    return pairs
+
+
+@njit(cache=True)
+def _crowds_previous(layout: Layout, pocket: int, large: NDArray[np.bool_], is_ring: bool) -> int:
+    left, right = layout[pocket - 1], layout[pocket]
+    touching = pocket > 0 or (is_ring and len(layout) > 1)
+    return 1 if touching and left != EMPTY and right != EMPTY and (large[left] or large[right]) else 0
+
+
+@njit(cache=True)
+def _crowding_beside(layout: Layout, p: int, q: int, large: NDArray[np.bool_], is_ring: bool) -> int:
+    """The part of `crowding` that two different pockets take part in."""
+    pairs = _crowds_previous(layout, p, large, is_ring) + _crowds_previous(layout, q, large, is_ring)
+    for after in ((p + 1) % len(layout), (q + 1) % len(layout)):
+        if after != p and after != q:
+            pairs += _crowds_previous(layout, after, large, is_ring)
     return pairs
 
 
@@ -208,10 +223,10 @@ def _exchange(layout: Layout, pocket_of: NDArray[np.uint32], p: int, q: int, gra
             longer = max(graph.steps[new_row + at], hidden) - max(graph.steps[old_row + at], hidden)
             change += graph.weight[edge] * longer
         pocket_of[item] = new
-    crowded = crowding(layout, graph.large, graph.is_ring) if graph.crowding_cost else 0
+    crowded = _crowding_beside(layout, p, q, graph.large, graph.is_ring) if graph.crowding_cost else 0
     layout[p], layout[q] = layout[q], layout[p]
     if graph.crowding_cost:
-        change += graph.crowding_cost * (crowding(layout, graph.large, graph.is_ring) - crowded)
+        change += graph.crowding_cost * (_crowding_beside(layout, p, q, graph.large, graph.is_ring) - crowded)
     return change
 
 
@@ -235,7 +250,7 @@ def _descend(layout: Layout, free: Layout, visits: Layout, graph: _Graph, allowa
     """Move each content to its best place until none gains, in place. Returns the work done."""
     size = len(free)
     reach = size // 2 if graph.is_ring else size - 1
-    work_per_exchange = 30 + 3 * len(graph.other) // size + (3 * len(layout) if graph.crowding_cost else 0)
+    work_per_exchange = 30 + 3 * len(graph.other) // size + (60 if graph.crowding_cost else 0)
     work = idle = visit = 0
     while idle < size and work < allowance:
         start = visits[visit % size]

@@ -123,7 +123,11 @@ class _Materials(Settings, frozen=True, kw_only=True):
 
 
 def read_job(path: str | Path) -> Job:
-    return convert(read_table(path, version=JOB_VERSION), Job, path)
+    table = read_table(path, version=JOB_VERSION)
+    choices = {
+        key: table[key].lower() for key in ("operation", "objective") if isinstance(table.get(key), str)
+    }
+    return convert(table | choices, Job, path)
 
 
 def constants_for(job: Job, path: str | Path) -> tuple[Material, Wear]:

@@ -30,9 +30,9 @@ def best_path(costs: Costs, precedes: Precedes, *, seed: int = 0, time_limit_s: 
     rng = np.random.default_rng(seed)
     effort = Effort(_WORK, 30 + size, time_limit_s)
 
-    def improve(order: Order, _: Generator) -> Order:
+    def improve(order: Order, _: Generator, allowance: int = effort.per_descent) -> Order:
         path = np.concatenate([[size], _repaired(order, precedes), [size]])
-        effort.spent += _descend(path, padded, precedes, least_gain, effort.per_descent)
+        effort.spent += _descend(path, padded, precedes, least_gain, allowance)
         return path[1:-1]
 
     breed = Generational(
@@ -46,9 +46,21 @@ def best_path(costs: Costs, precedes: Precedes, *, seed: int = 0, time_limit_s: 
     )
     orders = (np.arange(size), *(rng.permutation(size) for _ in range(_POPULATION)))
     starts = [improve(order, rng) for order in orders]
+    # On a long list the others run out of work before they settle.
+    starts.append(improve(_nearest_first(costs, precedes), rng, int(_WORK)))
     return evolve(
         starts, evaluate=lambda o: path_cost(costs, o), breed=breed, rng=rng, stop=effort.stop
     ).genome
+
+
+def _nearest_first(costs: Costs, precedes: Precedes) -> Order:
+    waiting, onward = precedes.sum(axis=0), np.zeros(len(costs))
+    order = np.empty(len(costs), dtype=np.int64)
+    for place in range(len(costs)):
+        order[place] = chosen = np.where(waiting == 0, onward, np.inf).argmin()
+        waiting -= precedes[chosen]
+        waiting[chosen], onward = -1, costs[chosen]
+    return order
 
 
 @njit(cache=True)
@@ -108,11 +120,9 @@ def _improve_from(path: Order, low: int, costs: Costs, precedes: Precedes, least
 def _descend(path: Order, costs: Costs, precedes: Precedes, least_gain: float, allowance: int) -> int:
     size = len(precedes)
     work = idle = visit = 0
-    while idle < size and work < 4 * allowance:
+    while idle < size and work < allowance:
         low = 1 + visit % size
         work += 100 + (size - low) * min(size, 4 * _LONGEST_RUN)
-        if _improve_from(path, low, costs, precedes, least_gain):
-            idle = 0
-        else:
-            idle, visit = idle + 1, visit + 1
+        visit += 1
+        idle = 0 if _improve_from(path, low, costs, precedes, least_gain) else idle + 1
     return work
