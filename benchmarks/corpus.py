@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import gcodeopt
+from gcodeopt.gcode.barriers import Barrier
 from gcodeopt.gcode.hints import tool_numbers
 from gcodeopt.gcode.process import read_process
 from gcodeopt.gcode.program import read_program
@@ -62,7 +63,7 @@ def between_operations_mm(data: bytes, machine: str) -> float:
     """The straight XY distance from each operation to the next of the same tool."""
     program = read_program(data, load_machine(machine))
     work, moves = find_work(program), program.moves
-    cuts = work.fixed[moves.line[work.first]] <= 1
+    cuts = work.fixed[moves.line[work.first]] <= Barrier.ANCHOR
     first, last = work.first[cuts], work.stop[cuts] - 1
     steps = moves.start_mm[first[1:], :2] - moves.end_mm[last[:-1], :2]
     return float(np.hypot(*steps.T)[np.diff(tool_numbers(program, moves.line[first])) == 0].sum())

@@ -47,7 +47,7 @@ def edited_line(
                 (letter, before, data[start:end] if letter == "G" else waiting.pop(letter, data[start:end]))
             )
     for letter, text in waiting.items():
-        earlier = _WORD_ORDER[: _WORD_ORDER.find(letter) + 1 or None]
+        earlier = _WORD_ORDER[: _WORD_ORDER.index(letter)] if letter in _WORD_ORDER else LETTERS
         place = max((at + 1 for at, (other, _, _) in enumerate(kept) if other in earlier), default=0)
         if place == 0 and kept:
             kept[0] = (kept[0][0], kept[0][1] or gap, kept[0][2])

@@ -36,7 +36,7 @@ class Process:
 
 def read_process(program: Program, stock_top_mm: float | None = None) -> Process:
     tool = _tool(program)
-    stated = stated_stock_top_mm(program) if stock_top_mm is None else stock_top_mm
+    stated = stated_stock_top_mm(program) if stock_top_mm is None else float(stock_top_mm)
     source: Literal["option", "comment", "assumed"] = "comment" if stock_top_mm is None else "option"
     source = "assumed" if stated is None else source
     moves = program.moves

@@ -185,7 +185,7 @@ def trace(
                     bottom_mm = _on_grid(r_mm + bottom_mm)
                 clear_mm = r_mm if mode & RETURNS_TO_R else max(initial_mm, r_mm)
                 step_x, step_y = (to[0] - at[0], to[1] - at[1]) if mode & INCREMENTAL else (0.0, 0.0)
-                tag |= IN_CYCLE
+                anchor, tag = tag & ANCHOR, tag & ~ANCHOR | IN_CYCLE
                 if (rises_first and initial_mm < r_mm and at[2] != r_mm) or (
                     floating & Z_FLOATING and at[2] < r_mm
                 ):
@@ -193,7 +193,7 @@ def trace(
                 for repeat in range(int(max(repeats, 1.0))):
                     x, y = _on_grid(to[0] + repeat * step_x), _on_grid(to[1] + repeat * step_y)
                     level_mm = clear_mm if rises_first and at[2] <= r_mm else at[2]
-                    count = _add(table, tags, count, at, x, y, level_mm, tag | TO_HOLE)
+                    count = _add(table, tags, count, at, x, y, level_mm, tag | TO_HOLE | anchor)
                     row = min(count, len(table)) - 1
                     table[row, CENTRE], table[row, CENTRE + 1] = initial_mm, r_mm
                     if repeats >= 1:

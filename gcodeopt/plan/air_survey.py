@@ -53,7 +53,12 @@ class _Surveyor:
         self.editable &= ~self._spinning_up()
         self.longhand = self.editable & ~moves.flagged(tracer.IN_CYCLE)
         assert self.air.air_floor_mm is not None
-        self.stop_at_mm = np.round(self.air.air_floor_mm + rules.air_margin_mm, 6)
+        # The way down to a cut ends at feed even where it is all air, or the control could round that corner.
+        into_cut = np.append(moves.sideways[1:] & ~self.air.travel[1:], False) & (
+            moves.end_mm[:, 2] < moves.start_mm[:, 2]
+        )
+        floor_mm = np.maximum(self.air.air_floor_mm, np.where(into_cut, moves.end_mm[:, 2], -np.inf))
+        self.stop_at_mm = np.round(floor_mm + rules.air_margin_mm, 6)
 
     def _spinning_up(self) -> np.ndarray:
         """With no dwell after M3, the slow way to the first cut is what lets the spindle reach its speed."""

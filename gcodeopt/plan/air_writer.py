@@ -129,7 +129,9 @@ class AirWriter:
             return line
         if restarts:
             out.cancel_cycle()
-            if moves.sideways[run.holes[0]] and arrives_mm > run.clear_mm:
+            if (
+                moves.sideways[run.holes[0]] or moves.flags[run.holes[0]] & tracer.ANCHOR
+            ) and arrives_mm > run.clear_mm:
                 out.add(Role.RAPID, position("X", x, line), position("Y", y, line))
             out.add(Role.RAPID, position("Z", run.clear_mm, line))
         stated = False

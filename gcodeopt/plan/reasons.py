@@ -55,6 +55,11 @@ def _barriers(work: Work) -> list[str]:
         return ["it has no cuts to put in order"]
     between = np.flatnonzero(work.fixed[busy.min() : busy.max() + 1]) + busy.min()
     kinds = work.fixed[between]
+    # Of the barriers between two cuts, the weightiest explains the rest: a tool change brings its own M5.
+    gap = np.searchsorted(cuts, between)
+    weightiest = np.zeros(len(cuts) + 1, np.uint8)
+    np.maximum.at(weightiest, gap, kinds)
+    kinds = kinds * ((kinds == weightiest[gap]) | (kinds >= Barrier.TOOL))
     return [
         f"nothing crosses the {name} on {named_lines(between[kinds == kind])}"
         + ("; --regroup-tools moves whole tool sections" if kind == Barrier.TOOL else "")

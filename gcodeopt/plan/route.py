@@ -12,6 +12,7 @@ from gcodeopt.gcode.arrays import range_maxima
 from gcodeopt.gcode.footprint import crosses_keep_out
 from gcodeopt.gcode.modes import Mode
 from gcodeopt.gcode.work import Work
+from gcodeopt.machine.dialect import Role
 from gcodeopt.machine.profile import Motion
 from gcodeopt.plan.restate import Usage, bits
 from gcodeopt.plan.stops import NONE, Zone
@@ -110,7 +111,11 @@ class ZoneRouter:
         zone, moves = self.zone, self.work.program.moves
         count = zone.count
         unknown_height = self.work.process.by_height and moves.flags[zone.approach[0]] & tracer.Z_FLOATING
-        low = int(zone.approach[0] == NONE or bool(unknown_height))
+        # From an unknown place, a link cannot be checked against a keep-out zone or written in G91.
+        modes = self.work.program.modes
+        relative = (modes.values(Mode.DISTANCE)[zone.lines.start : zone.lines.stop] == Role.INCREMENTAL).any()
+        unknown_place = moves.flags[zone.approach[0]] & tracer.ANCHOR and (len(self.keep_out) or relative)
+        low = int(zone.approach[0] == NONE or bool(unknown_height or unknown_place))
         high = count if ends_freely or zone.approach[-1] != NONE else count - 1
         if len(self.keep_out):
             stages = stages + list(range(low, high, _MOST_STOPS_BY_MATRIX))

@@ -1,5 +1,7 @@
 """Writing a zone's stops in a new order: the links between them, and their holes and strokes."""
 
+import math
+
 import numpy as np
 
 from gcodeopt.gcode import tracer
@@ -54,6 +56,8 @@ class ZoneWriter:
 
     def _start_at(self, move: int) -> None:
         self.at = self.moves.start_mm[move].tolist()
+        if self.moves.flags[move] & tracer.ANCHOR:
+            self.at[:2] = math.nan, math.nan
         if self.out.in_cycle:
             self._adopt_run(move - 1)
 
@@ -129,6 +133,8 @@ class ZoneWriter:
     def _link(self, first: int, approach: int, level_mm: float, to_xy: list[float], end: int) -> int:
         """Fly to a stop on its own approach line. Returns the next line to copy."""
         line = int(self.moves.line[approach])
+        if self.moves.kind[approach] == tracer.FEED and self.work.process.by_height:
+            level_mm = max(level_mm, self.work.process.feed_travel_mm)  # Any lower, it would read as a cut.
         self._lead_in(first, line, level_mm, kept=False)
         self._rise(level_mm, line)
         was_mm = float(self.moves.end_mm[approach, 2])

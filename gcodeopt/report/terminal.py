@@ -46,9 +46,10 @@ def optimize_summary(report: dict[str, Any], name: str) -> str:
         )
         rows += _table(["before, a = 0", "with accel.", "after, a = 0", "with accel."], [before, after])
         rows.append(f"  XY travel goes from {before['travel_mm']:,.0f} mm to {after['travel_mm']:,.0f} mm")
+        rows += [f"held: {line}" for line in report["reasons"] if "give --" in line or " in order" in line]
     else:
         rows.append(f"{name}: unchanged, {duration(before['accel_s'])} ({duration(before['a0_s'])} at a = 0)")
-    rows += [f"{'held' if report['status'] == 'optimized' else 'why'}: {line}" for line in report["reasons"]]
+        rows += [f"why: {line}" for line in report["reasons"]]
     rows += [f"assumed: {line}" for line in report["assumptions"]]
     rows += [f"warning: {line}" for line in report["warnings"][:_MOST_WARNINGS]]
     if len(report["warnings"]) > _MOST_WARNINGS:

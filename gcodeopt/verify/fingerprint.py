@@ -67,7 +67,9 @@ def move_shapes(work: Work, rules: Rules) -> np.ndarray:
         for point in (start, end):
             point[free, 2] = np.minimum(point[free, 2], work.process.top_mm)
     if work.air_floor_mm is not None:
-        start[upright, 2] = np.minimum(start[upright, 2], work.air_floor_mm[upright])
+        last_peck = moves.flagged(tracer.IN_CYCLE) & np.isfinite(work.air_floor_mm)
+        clipped = np.where(last_peck, work.air_floor_mm, np.minimum(start[:, 2], work.air_floor_mm))
+        start[upright, 2] = clipped[upright]
     arc = moves.kind == tracer.ARC
     amount = moves.amount
     if varies(work, rules):
@@ -79,7 +81,14 @@ def move_shapes(work: Work, rules: Rules) -> np.ndarray:
         ends = np.where(swap, ends[1], ends[0]), np.where(swap, ends[0], ends[1])
     # The sweep follows from the ends and the centre, but for its sign and its whole turns.
     turns = np.where(arc, np.sign(amount) * np.ceil(np.abs(amount) / (2 * np.pi) - 1e-6), amount)
-    return mixed(*ends, moves.kind, turns, *(moves.centre_mm.T * arc), moves.plane * arc)
+    return mixed(
+        *ends,
+        moves.kind,
+        turns,
+        *(moves.centre_mm.T * arc),
+        moves.plane * arc,
+        moves.flags & tracer.XY_FLOATING,
+    )
 
 
 def varies(work: Work, rules: Rules) -> bool:

@@ -28,6 +28,9 @@ def check_links(original: Work, candidate: Work, source: np.ndarray, rules: Rule
         level_mm = np.minimum(level_mm, rules.safe_z_mm)
     low_mm = np.minimum(start[:, 2], end[:, 2])
     rapid = moves.kind[links] == tracer.RAPID
+    trespasses = crosses_keep_out(start[:, :2], end[:, :2], rules.keep_out_boxes, dog_leg)
+    if trespasses.any():
+        trespasses &= ~_flown_before(original, start, end)
     faults = (
         (
             "top",
@@ -49,7 +52,7 @@ def check_links(original: Work, candidate: Work, source: np.ndarray, rules: Rule
         (
             "keep-out",
             "this new link crosses a keep-out zone",
-            crosses_keep_out(start[:, :2], end[:, :2], rules.keep_out_boxes, dog_leg),
+            trespasses,
         ),
     )
     for rule, message, broken in faults:
@@ -68,6 +71,13 @@ def check_links(original: Work, candidate: Work, source: np.ndarray, rules: Rule
             "height", "the tool comes down where the original never went", None, int(moves.line[move])
         )
     return None
+
+
+def _flown_before(original: Work, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+    """Whether the original took the same way, seen from above."""
+    moves, travel = original.program.moves, original.travel
+    flown = mixed(*moves.start_mm[travel, :2].T, *moves.end_mm[travel, :2].T)
+    return np.isin(mixed(*start[:, :2].T, *end[:, :2].T), flown)
 
 
 def _feeds(work: Work, chosen: np.ndarray) -> np.ndarray:
