@@ -28,7 +28,8 @@ def with_air_as_travel(work: Work) -> Work:
     plain &= ~moves.flagged(tracer.Z_FLOATING) | moves.flagged(tracer.IN_CYCLE)
     travel = work.travel | (clear & plain)
     # A lower R plane shifts a hole's pecks, so the last peck stands for them all, from the hole's own floor.
-    pecks = np.flatnonzero(moves.flagged(tracer.IN_CYCLE) & (moves.kind == tracer.FEED) & plain & ~travel)
+    pecks = np.flatnonzero(moves.flagged(tracer.IN_CYCLE) & (moves.kind == tracer.FEED) & plain)
+    travel[pecks] = False
     hole = np.cumsum(moves.flagged(tracer.TO_HOLE))[pecks]
     travel[pecks[:-1][hole[1:] == hole[:-1]]] = True
     floor_mm[pecks] = floor_mm[pecks[np.searchsorted(hole, hole)]]

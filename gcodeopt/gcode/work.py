@@ -59,7 +59,7 @@ def find_work(program: Program, process: Process | None = None) -> Work:
         fixed[lines[fixed[lines] == 0]] = reason
     if not process.by_height:
         _join_touch_offs(program, travel, fixed)
-    _free_opening_links(program, travel, fixed)
+    _free_opening_links(program, process, travel, fixed)
     zone = (2 * np.cumsum(fixed > 0) - (fixed > 0)).astype(np.int32)
     working = np.concatenate([[False], ~travel, [False]])
     joined = working[1:] & working[:-1]
@@ -116,7 +116,7 @@ def _pinned_by_process(program: Program, process: Process, travel: np.ndarray) -
     return pinned
 
 
-def _free_opening_links(program: Program, travel: np.ndarray, fixed: np.ndarray) -> None:
+def _free_opening_links(program: Program, process: Process, travel: np.ndarray, fixed: np.ndarray) -> None:
     """A link that states both X and Y, before any cut of its zone, may as well lead to another cut."""
     moves, words = program.moves, program.words
     links = np.flatnonzero(moves.flagged(tracer.ANCHOR) & travel & (fixed[moves.line] == Barrier.ANCHOR))
@@ -124,6 +124,7 @@ def _free_opening_links(program: Program, travel: np.ndarray, fixed: np.ndarray)
     hole = moves.flags[links] & tracer.TO_HOLE != 0
     plain = words.letters[lines] & letter_bits("XYZ") | hole * letter_bits("Z")
     plain = plain == letter_bits("XY") | hole * letter_bits("Z")
+    plain &= hole | (moves.flags[links] & tracer.Z_FLOATING == 0) | (not process.by_height)
     last_cut_line = np.append(moves.line, -1)[latest(~travel)[links]]
     last_fixed_line = np.append(-1, latest(fixed > Barrier.ANCHOR))[lines]
     fixed[lines[plain & (last_cut_line <= last_fixed_line)]] = 0

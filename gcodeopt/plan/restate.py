@@ -13,6 +13,8 @@ from gcodeopt.gcode.work import Work
 from gcodeopt.machine.dialect import Role
 
 UNSURE = -1e300
+_LAPSED = -2e300
+_MAY_LAPSE = (Mode.MOTION, Mode.RETURN, Mode.SPEED, Mode.FEED, Mode.RADIUS_OFFSET)
 # The other modes change only on fixed lines.
 _MOVABLE = tuple(mode for mode in Mode if mode <= Mode.SWITCHES)
 _LETTER_OF = {Mode.FEED: "F", Mode.RADIUS_OFFSET: "D"} | {
@@ -51,6 +53,7 @@ class Usage:
             self.sets[words.line[modes.setters[mode]]] |= 1 << mode
         motion = modes.values(Mode.MOTION)
         hole = modes.moving & is_cycle(motion)
+        self.last_hole_line = int(np.flatnonzero(hole).max(initial=-1))
         self.run_number = np.cumsum(~is_cycle(motion), dtype=np.int32)
         moving = modes.moving | program.codes.has(Role.MACHINE_COORDINATES)
         moving &= modes.values(Mode.PUNCHING) != Role.PUNCH_MODE
@@ -96,7 +99,9 @@ class Usage:
         work = self.work
         needed = decided = 0
         if line < len(self.uses) and work.fixed[line] != Barrier.END:
-            needed = bits(Mode.SPINDLE, Mode.COOLANT, Mode.SWITCHES)
+            needed = bits(Mode.SPINDLE, Mode.COOLANT, Mode.SWITCHES, Mode.DISTANCE, Mode.PLANE)
+            if line <= self.last_hole_line and is_cycle(work.program.modes.at(Mode.MOTION, line - 1)):
+                needed |= bits(Mode.MOTION)
             needed |= bits(Mode.SPEED) * bool(
                 work.program.modes.at(Mode.SPINDLE, line - 1) != Role.SPINDLE_OFF
             )
@@ -133,6 +138,18 @@ class Restater:
         self.table = np.stack([self._column(mode, lines) for mode in self.modes], axis=1)
         self.now: list[float] = self.table[0].tolist()
         self.pieces: list[bytes] = []
+        self._doubt_inherited(lines.start)
+
+    def _doubt_inherited(self, line: int) -> None:
+        """An earlier zone, if rewritten, restores only what the original order of this one relied on."""
+        relied_on, work = self.usage.needed_from(line), self.usage.work
+        for index, mode in enumerate(self.modes):
+            if mode in _MAY_LAPSE and line and not relied_on >> mode & 1 and self.now[index] != UNSURE:
+                source = self.program.modes.source[mode][line - 1]
+                set_on = self.words.line[source] if source < len(self.words.line) else 0
+                cuts_before = len(work.first) and self.program.moves.line[work.first[0]] < line
+                if cuts_before and not work.fixed[set_on] and not (mode == Mode.MOTION and self.in_cycle):
+                    self.now[index] = _LAPSED
 
     def _column(self, mode: Mode, lines: range) -> np.ndarray:
         """The mode's value before the first line and after each."""

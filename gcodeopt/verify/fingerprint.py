@@ -115,4 +115,5 @@ def operation_prints(work: Work, rules: Rules, per_move: np.ndarray) -> np.ndarr
         & work.travel[after]
         & (work.zone[moves.line[after]] == work.operation_zone)
     )
+    pauses &= not work.process.by_height
     return mixed(body, entry, work.operation_zone, np.where(pauses, moves.amount[after], 0.0))

@@ -29,19 +29,17 @@ def check_links(original: Work, candidate: Work, source: np.ndarray, rules: Rule
     low_mm = np.minimum(start[:, 2], end[:, 2])
     rapid = moves.kind[links] == tracer.RAPID
     trespasses = crosses_keep_out(start[:, :2], end[:, :2], rules.keep_out_boxes, dog_leg)
-    if trespasses.any():
-        trespasses &= ~_flown_before(original, start, end)
+    too_low = low_mm < level_mm - LEVEL_TOLERANCE_MM
+    if trespasses.any() or too_low.any():
+        flown_mm = _flown_before_mm(original, start, end)
+        trespasses, too_low = trespasses & np.isinf(flown_mm), too_low & (low_mm < flown_mm)
     faults = (
         (
             "top",
             "this new link is at or below the top of the material",
             process.lifts & (low_mm <= process.top_mm + LEVEL_TOLERANCE_MM),
         ),
-        (
-            "height",
-            "this new link flies lower than the original did between the same cuts",
-            low_mm < level_mm - LEVEL_TOLERANCE_MM,
-        ),
+        ("height", "this new link flies lower than the original did between the same cuts", too_low),
         ("height", "this new link moves sideways while it rises or falls", start[:, 2] != end[:, 2]),
         ("height", "this new link is an arc", moves.kind[links] == tracer.ARC),
         (
@@ -73,11 +71,13 @@ def check_links(original: Work, candidate: Work, source: np.ndarray, rules: Rule
     return None
 
 
-def _flown_before(original: Work, start: np.ndarray, end: np.ndarray) -> np.ndarray:
-    """Whether the original took the same way, seen from above."""
+def _flown_before_mm(original: Work, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+    """How high the original took the same way, seen from above; infinite where it never did."""
     moves, travel = original.program.moves, original.travel
-    flown = mixed(*moves.start_mm[travel, :2].T, *moves.end_mm[travel, :2].T)
-    return np.isin(mixed(*start[:, :2].T, *end[:, :2].T), flown)
+    ways = mixed(*moves.start_mm[travel, :2].T, *moves.end_mm[travel, :2].T)
+    order = np.argsort(moves.z_range_mm[1][travel])
+    flown = dict(zip(ways[order].tolist(), moves.z_range_mm[1][travel][order].tolist(), strict=True))
+    return np.array([flown.get(way, np.inf) for way in mixed(*start[:, :2].T, *end[:, :2].T).tolist()])
 
 
 def _feeds(work: Work, chosen: np.ndarray) -> np.ndarray:
