@@ -23,12 +23,13 @@ R = TypeVar("R")
 
 SLICE_S = 0.02  # the most work in one kernel call, which bounds the wait for Ctrl-C or a deadline
 _THREADS_PAY_FROM_S = 0.001
+_ALWAYS_ALLOWED_S = 0.003  # so that a small route is improved even when its time has gone
 
 
 def default_work_s(stops: int) -> float:
     """The work that a route gets when nothing else is asked for."""
     sizes = [0, 20, 100, 500, 5000, 10_000, 20_000, 100_000]
-    return float(np.interp(stops, sizes, [0.002, 0.004, 0.025, 0.4, 3.5, 5.0, 7.5, 20.0]))
+    return float(np.interp(stops, sizes, [0.002, 0.004, 0.025, 0.35, 3.0, 4.5, 6.5, 18.0]))
 
 
 def core_count() -> int:
@@ -100,7 +101,7 @@ class Budget:
     @property
     def overdue(self) -> bool:
         """Whether a time limit has passed. Steps that a work budget never skips ask this."""
-        return self.timed and self.used >= 1.0
+        return self.timed and self.used >= 1.0 and self._account.worked_s > _ALWAYS_ALLOWED_S
 
     def share(self, fraction: float) -> "Budget":
         """Set aside a fraction of what is left. What the share leaves unused comes back."""
@@ -128,7 +129,7 @@ def open_budget(
     account = _Account(
         pool=ThreadPoolExecutor(cores, thread_name_prefix="search"),
         cores=cores,
-        compiling=event.TimingListener(),  # type: ignore[no-untyped-call]
+        compiling=event.TimingListener(),
         timed=time_limit_s is not None,
         total_s=work_s if time_limit_s is None else time_limit_s,
         progress=progress,

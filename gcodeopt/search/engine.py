@@ -41,9 +41,7 @@ class Outcome(Generic[G]):
 Progress = Callable[[float], None]
 Assess = Callable[[G], Individual[G]]
 # Makes the next population from the present one, which comes sorted best first.
-Breed = Callable[
-    [Sequence[Individual[G]], Assess[G], Generator], Iterable[Individual[G]]
-]
+Breed = Callable[[Sequence[Individual[G]], Assess[G], Generator], Iterable[Individual[G]]]
 
 
 def evolve(
@@ -71,9 +69,7 @@ def evolve(
     generation = stalled = 0
     done = 0.0
     while True:
-        status = Status(
-            generation=generation, stalled=stalled, best_score=sign * best.cost
-        )
+        status = Status(generation=generation, stalled=stalled, best_score=sign * best.cost)
         done = max(done, min(1.0, stop(status)))
         if progress is not None:
             progress(done)
@@ -110,17 +106,13 @@ class Generational(Generic[G]):
     crossover_rate: float = 0.8
     mutation_rate: float = 0.1
     elite: int = 1  # the fewest survivors
-    replacement: float = (
-        1.0  # the largest share of the population that children replace
-    )
+    replacement: float = 1.0  # the largest share of the population that children replace
     restart_keep: float = 0.2
 
     def __post_init__(self) -> None:
         for name in ("crossover_rate", "mutation_rate", "replacement", "restart_keep"):
             if not 0.0 <= getattr(self, name) <= 1.0:
-                raise ValueError(
-                    f"{name} must be from 0 to 1, got {getattr(self, name)}"
-                )
+                raise ValueError(f"{name} must be from 0 to 1, got {getattr(self, name)}")
         if self.elite < 0:
             raise ValueError(f"elite must not be negative, got {self.elite}")
 
@@ -135,9 +127,7 @@ class Generational(Generic[G]):
         births = max(1, min(size - self.elite, round(size * self.replacement)))
         costs = np.array([individual.cost for individual in population])
         couples = self.select(costs, 2 * births, rng).reshape(births, 2)
-        children = [
-            self._child(population[a], population[b], assess, rng) for a, b in couples
-        ]
+        children = [self._child(population[a], population[b], assess, rng) for a, b in couples]
         return [*population[: size - births], *children]
 
     def _child(
@@ -151,11 +141,7 @@ class Generational(Generic[G]):
         mutated = rng.random() < self.mutation_rate
         if not (crossed or mutated):
             return mother
-        genome = (
-            self.crossover(mother.genome, father.genome, rng)
-            if crossed
-            else mother.genome
-        )
+        genome = self.crossover(mother.genome, father.genome, rng) if crossed else mother.genome
         if mutated:
             genome = self.mutate(genome, rng)
         return assess(self._improved(genome, rng))

@@ -21,10 +21,16 @@ Ids = NDArray[np.uint32]  # unsigned, so indexing by one needs no test for a neg
 Flags = NDArray[np.bool_]
 Dice = NDArray[np.uint64]
 Record = Any  # one element of a structured array, which numba passes by reference
+Records = Any  # a structured array
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_COMMON: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+# Casts for use in kernels, which keep a helper from being compiled once for each integer type.
+signed = cast(Callable[[Any], int], np.int64)
+unsigned = cast(Callable[[Any], int], np.uint32)
+
+_KERNEL: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_HELPER: dict[str, Any] = {**_KERNEL, "no_cpython_wrapper": True}
 _MULTIPLIER = np.uint64(6364136223846793005)
 _INCREMENT = np.uint64(1442695040888963407)
 _HALF_WORD = np.uint64(32)
@@ -32,17 +38,17 @@ _HALF_WORD = np.uint64(32)
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls. It is cached on disk, and runs without the GIL."""
-    return cast(F, njit(cache=True, nogil=True, **_COMMON)(function))
+    return cast(F, njit(cache=True, nogil=True, **_KERNEL)(function))
 
 
 def helper(function: F) -> F:
     """Compile a function that only kernels call."""
-    return cast(F, njit(no_cpython_wrapper=True, **_COMMON)(function))
+    return cast(F, njit(**_HELPER)(function))
 
 
 def inlined(function: F) -> F:
     """Compile a small function that only kernels call, into each of its callers."""
-    return cast(F, njit(no_cpython_wrapper=True, forceinline=True, **_COMMON)(function))
+    return cast(F, njit(forceinline=True, **_HELPER)(function))
 
 
 def record(dtype: np.dtype[Any], **fields: Any) -> Record:
@@ -62,4 +68,4 @@ def new_dice(rng: Generator, count: int) -> Dice:
 def draw(dice: Dice, bound: int) -> int:
     """Return a whole number from 0 to `bound` - 1, for a bound below 2**31."""
     dice[0] = dice[0] * _MULTIPLIER + _INCREMENT
-    return (np.int64(dice[0] >> _HALF_WORD) * bound) >> 32  # type: ignore[return-value]
+    return (signed(dice[0] >> _HALF_WORD) * bound) >> 32

@@ -14,7 +14,7 @@ from gcodeopt.search.kernel import Floats, Ints, helper, inlined, kernel
 QUADRANTS = 4
 _LEAF = 8
 _CURVE_BITS = 20
-_QUERY_S = 2e-6
+_QUERY_S = 4e-6
 _BATCH = 8192
 
 
@@ -41,18 +41,19 @@ def hilbert_order(xy: Floats) -> Ints:
     return np.argsort(key, kind="stable")
 
 
-def nearest(
-    xy: Floats, owner: Ints, from_xy: Floats, from_owner: Ints, count: int, budget: Budget
-) -> Ints:
+def nearest(xy: Floats, owner: Ints, from_xy: Floats, from_owner: Ints, count: int, budget: Budget) -> Ints:
     """For each of `from_xy`, index the nearest of `xy` in each quadrant, then the `count` nearest.
 
-    The `count` belong to different owners, and none belongs to the asker's. Gaps hold -1.
+    The `count` belong to different owners, and none belongs to the asker's. Gaps hold -1, as
+    do the rows that a time limit cuts off.
     """
     tree = _build(xy, owner)
     found = np.full((len(from_xy), QUADRANTS + count), -1, dtype=np.int64)
     from_xy = np.ascontiguousarray(from_xy)
 
     def search(first: int) -> None:
+        if budget.overdue:
+            return
         rows = slice(first, first + _BATCH)
         scratch = np.empty(found.shape[1]), np.empty(128, dtype=np.int64)
         _search(tree, from_xy[rows], from_owner[rows], found[rows], *scratch)

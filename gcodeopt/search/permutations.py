@@ -18,9 +18,7 @@ Mutation = Callable[[Order, Generator], Order]
 def pmx(mother: Order, father: Order, rng: Generator) -> Order:
     """Partially mapped crossover: the mother's slice, and the father's places where possible."""
     low, high = _cuts(len(mother), rng)
-    stand_in = dict(
-        zip(mother[low:high].tolist(), father[low:high].tolist(), strict=True)
-    )
+    stand_in = dict(zip(mother[low:high].tolist(), father[low:high].tolist(), strict=True))
     genes = father.tolist()
     for place in (*range(low), *range(high, len(genes))):
         while genes[place] in stand_in:
@@ -37,9 +35,7 @@ def uniform_order(mother: Order, father: Order, rng: Generator) -> Order:
 
 def one_point(mother: Order, father: Order, rng: Generator) -> Order:
     """Keep the mother's head; the rest come in the father's order."""
-    return _refill(
-        mother, father, np.arange(len(mother)) >= rng.integers(len(mother) + 1)
-    )
+    return _refill(mother, father, np.arange(len(mother)) >= rng.integers(len(mother) + 1))
 
 
 def two_point_ends(mother: Order, father: Order, rng: Generator) -> Order:

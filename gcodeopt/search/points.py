@@ -19,9 +19,7 @@ MAX_POINTS = 5_000_000
 _EXACT_UP_TO = 13
 
 
-def order_points(
-    xy: ArrayLike, closed: bool = True, seed: int = 0, time_limit: float | None = None
-) -> Ints:
+def order_points(xy: ArrayLike, closed: bool = True, seed: int = 0, time_limit: float | None = None) -> Ints:
     """Return the indices of (x, y) points in the order that makes the shortest tour found.
 
     A closed tour begins at point 0 and returns to it. An open path has both ends free. The result

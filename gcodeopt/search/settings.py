@@ -29,13 +29,9 @@ class SearchSettings:
 
     def __post_init__(self) -> None:
         if self.preset not in PRESETS:
-            raise ValueError(
-                f"preset must be one of {', '.join(PRESETS)}; got {self.preset!r}"
-            )
+            raise ValueError(f"preset must be one of {', '.join(PRESETS)}; got {self.preset!r}")
         if self.population is not None and not 2 <= self.population <= MAX_POPULATION:
-            raise ValueError(
-                f"population must be from 2 to {MAX_POPULATION}, got {self.population}"
-            )
+            raise ValueError(f"population must be from 2 to {MAX_POPULATION}, got {self.population}")
         for name in ("crossover_rate", "mutation_rate"):
             rate = getattr(self, name)
             if rate is not None and not 0.0 <= rate <= 1.0:

@@ -26,7 +26,9 @@ def move_cost(travel, delta):
     if travel.kind == "distance" or length == 0:
         return length
     axes = [
-        (abs(d), v, a) for d, v, a in zip(delta, travel.speed_mm_per_s, travel.accel_mm_per_s2, strict=True) if d
+        (abs(d), v, a)
+        for d, v, a in zip(delta, travel.speed_mm_per_s, travel.accel_mm_per_s2, strict=True)
+        if d
     ]
     if travel.kind == "dogleg":
         return max(trapezoid_s(*axis) for axis in axes)

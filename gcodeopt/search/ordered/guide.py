@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gcodeopt.search.budget import Budget
-from gcodeopt.search.kernel import Floats, Ids, Ints
+from gcodeopt.search.kernel import Floats, Ids, Ints, Records
 from gcodeopt.search.nearest import nearest
 from gcodeopt.search.network import Network
 from gcodeopt.search.precedence import closure, grouped
@@ -24,8 +24,8 @@ _NEAR = np.dtype([("stop", np.uint32), ("cost", np.float32)])
 
 class Guide(NamedTuple):
     first: Ids  # each stop's first port
-    ports: Array  # each port's stop, the port that runs it backwards (or itself), its row of `near`
-    near: Array  # stops to go to next, cheapest first, with the least cost of getting there
+    ports: Records  # each port's stop, the port that runs it backwards (or itself), its row of `near`
+    near: Records  # stops to go to next, cheapest first, with the least cost of getting there
     bounds: Ids  # of a stop's leaders, at 2 * stop, and then its followers, in `related`
     related: Ids
 
@@ -46,8 +46,8 @@ def make_guide(network: Network, budget: Budget) -> Guide:
     ports["row"] = np.searchsorted(askers, np.arange(len(stop_of)), side="right") - 1
     a, b = before.T
     keys = np.concatenate([2 * b + LEADERS, 2 * a + FOLLOWERS])
-    bounds, related = grouped(keys, np.concatenate([a, b]), 2 * count)
-    first, bounds, related = (part.astype(np.uint32) for part in (network.first, bounds, related))
+    by_stop = grouped(keys, np.concatenate([a, b]), 2 * count)
+    first, bounds, related = (part.astype(np.uint32) for part in (network.first, *by_stop))
     return Guide(first, ports, _cheapest_first(stops, costs, stop_of[askers]), bounds, related)
 
 
@@ -89,9 +89,7 @@ def _sampled_ports(network: Network, stop_of: Ints) -> Ints:
     return np.flatnonzero(within % stride[stop_of] == 0)
 
 
-def _near_in_plane(
-    network: Network, stop_of: Ints, askers: Ints, budget: Budget
-) -> tuple[Ints, Floats]:
+def _near_in_plane(network: Network, stop_of: Ints, askers: Ints, budget: Budget) -> tuple[Ints, Floats]:
     assert network.travel is not None
     entry, exit_ = (network.xy(side) * network.travel.stretch() for side in ("entry", "exit"))
 

@@ -10,13 +10,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gcodeopt.search.kernel import Dice, Flags, Ids, Record, draw, helper, inlined, kernel, record
+from gcodeopt.search.kernel import (
+    Dice,
+    Flags,
+    Ids,
+    Record,
+    Records,
+    draw,
+    helper,
+    inlined,
+    kernel,
+    record,
+    signed,
+    unsigned,
+)
 from gcodeopt.search.network import Costs, Network, link
 from gcodeopt.search.ordered.guide import FOLLOWERS, LEADERS, Guide
-from gcodeopt.search.problem import Array
 
-_TABLE_UNIT_S = 1.0e-9
-_FORMULA_UNIT_S = 2.0e-9
+_TABLE_UNIT_S = 1.6e-9
+_FORMULA_UNIT_S = 3.2e-9
 _TRIAL_WORK = 6  # pricing one link, where shifting one stop is 1
 _LONGEST_RUN = 30
 _FARTHEST_SHIFT = 50
@@ -36,7 +48,7 @@ _TALLY = np.dtype(
 class State(NamedTuple):
     route: Ids
     draft: Ids
-    stops: Array  # the cost of the link that leaves each stop; its place, or -1 off this route
+    stops: Records  # the cost of the link that leaves each stop; its place, or -1 off this route
     queue: Ids  # a ring of the stops still worth trying to move
     tally: Record  # places `low` to `high` hold every change since the last accepted kick
 
@@ -82,7 +94,7 @@ def improve(
 
 
 @helper
-def _wake(stops: Array, queue: Ids, tally: Record, stop: int) -> None:
+def _wake(stops: Records, queue: Ids, tally: Record, stop: int) -> None:
     if not stops[stop].queued:
         stops[stop].queued = True
         slot = tally.head + tally.waiting
@@ -91,7 +103,7 @@ def _wake(stops: Array, queue: Ids, tally: Record, stop: int) -> None:
 
 
 @helper
-def _commit(costs: Costs, ports: Array, state: State, low: int, high: int, wake: bool) -> None:
+def _commit(costs: Costs, ports: Records, state: State, low: int, high: int, wake: bool) -> None:
     """Copy places `low` to `high` of the draft into the route, and price the new links."""
     route, draft, stops, queue, tally = state
     draft[low - 1], draft[high + 1] = route[low - 1], route[high + 1]
@@ -103,9 +115,7 @@ def _commit(costs: Costs, ports: Array, state: State, low: int, high: int, wake:
             tally.gain += here.leg - leg
             tally.work += _TRIAL_WORK
             here.leg = leg
-            mirrored = (route[here.place] == ports[a].mirror) & (
-                route[here.place - 1] == ports[b].mirror
-            )
+            mirrored = (route[here.place] == ports[a].mirror) & (route[here.place - 1] == ports[b].mirror)
             if wake and not mirrored:
                 _wake(stops, queue, tally, ports[a].stop)
                 _wake(stops, queue, tally, ports[b].stop)
@@ -117,7 +127,7 @@ def _commit(costs: Costs, ports: Array, state: State, low: int, high: int, wake:
 
 
 @inlined
-def _related_within(guide: Guide, stops: Array, port: int, kind: int, low: int, high: int) -> bool:
+def _related_within(guide: Guide, stops: Records, port: int, kind: int, low: int, high: int) -> bool:
     """Whether a port's stop has one of its LEADERS or FOLLOWERS at a place from low to high."""
     key = 2 * guide.ports[port].stop + kind
     found = False
@@ -238,7 +248,7 @@ def _find_relocation(costs: Costs, guide: Guide, state: State, p: int) -> tuple[
         a, b = route[gap], route[p + 1 if i < 0 else gap + 1]
         opened = bridge if i < 0 else stops[ports[a].stop].leg
         for option in range(guide.first[stop], guide.first[stop + 1]):
-            port = np.uint32(option)
+            port = unsigned(option)
             tally.work += 2 * _TRIAL_WORK
             extra = link(costs, a, port) + link(costs, port, b) - opened
             if extra < best:
@@ -257,8 +267,8 @@ def _draft_kick(guide: Guide, state: State, dice: Dice, p: int) -> tuple[int, in
     """Shift a run that begins at p, forwards or backwards, with all that it has to drag along."""
     route, draft, stops, _, tally = state
     ports, near = guide.ports, guide.near
-    target = stops[near[ports[route[p]].row, draw(dice, np.int64(near.shape[1]))].stop].place
-    if target < 0 or target == p or draw(dice, 4) == 0:
+    target = stops[near[ports[route[p]].row, draw(dice, signed(near.shape[1]))].stop].place
+    if target < 0 or target == p or draw(dice, signed(4)) == 0:
         reach = min(_FARTHEST_SHIFT, len(route))
         target = p + draw(dice, 2 * reach + 1) - reach
     target = min(max(target, 1), len(route) - 2)
@@ -280,7 +290,7 @@ def _draft_kick(guide: Guide, state: State, dice: Dice, p: int) -> tuple[int, in
             stops[stop].dragged = False
             draft[free] = route[place]
             if length == 1:
-                options = np.int64(guide.first[stop + 1] - guide.first[stop])
+                options = signed(guide.first[stop + 1] - guide.first[stop])
                 draft[free] = guide.first[stop] + draw(dice, options)
             free += step
     tally.work += 4 * abs(target - p) + 30
@@ -307,8 +317,8 @@ def _improve(
         wake = True
         if shifts > 0:
             shifts -= 1
-            p = min(max(stops[site].place + draw(dice, 3) - 1, 1), last - 1)
-            site = guide.near[guide.ports[route[p]].row, draw(dice, 4) % guide.near.shape[1]].stop
+            p = min(max(stops[site].place + draw(dice, signed(3)) - 1, 1), last - 1)
+            site = guide.near[guide.ports[route[p]].row, draw(dice, signed(4)) % guide.near.shape[1]].stop
             site = site if stops[site].place > 0 else guide.ports[route[p]].stop
             low, high = _draft_kick(guide, state, dice, p)
         elif tally.waiting > 0 and tally.work < work:
@@ -317,7 +327,7 @@ def _improve(
             tally.head = 0 if tally.head == last else tally.head + 1
             tally.waiting -= 1
             tally.work += 20
-            p = np.int64(stops[stop].place)
+            p = signed(stops[stop].place)
             if 0 < p < last:
                 low, high = _find_relocation(costs, guide, state, p)
             if low == 0 and p < last:
@@ -327,7 +337,7 @@ def _improve(
             if low > 0:
                 _wake(stops, queue, tally, stop)
         else:
-            allowed = -tolerance * math.log((draw(dice, 4096) + 1) / 4096) if len(dice) else 0.0
+            allowed = -tolerance * math.log((draw(dice, signed(4096)) + 1) / 4096) if len(dice) else 0.0
             if tally.gain < accepted_gain - allowed - tally.noise:
                 low, high, wake = tally.low, tally.high, False
                 for place in range(low, high + 1):
@@ -347,6 +357,6 @@ def _improve(
                     guide.ports[route[draw(dice, last)]].stop,
                     guide.ports[route[draw(dice, last)]].stop,
                 )
-                shifts, site = 1 + draw(dice, 3), a if stops[a].leg > stops[b].leg else b
+                shifts, site = 1 + draw(dice, signed(3)), a if stops[a].leg > stops[b].leg else b
         if low > 0:
             _commit(costs, guide.ports, state, low, high, wake)

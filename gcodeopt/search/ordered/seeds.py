@@ -4,19 +4,20 @@ import numpy as np
 from numpy.random import Generator
 
 from gcodeopt.search.budget import Budget
-from gcodeopt.search.kernel import Ids, Ints, kernel
+from gcodeopt.search.kernel import Floats, Ids, Ints, kernel, signed, unsigned
 from gcodeopt.search.network import Costs, Network, link
 from gcodeopt.search.ordered.guide import FOLLOWERS, Guide
 from gcodeopt.search.precedence import families, stages
 from gcodeopt.search.settings import SearchSettings
-from gcodeopt.search.tour.solve import order_plane
+from gcodeopt.search.tour.solve import order_plane, order_strokes
 
+_TOUR_SHARE = 0.2  # of the budget, for touring families; more when they are strokes
 _SCAN_WORK = 30_000_000  # over the number of stops: how many ready stops a dead end may look at
 
 
 def nearest_ready(network: Network, guide: Guide) -> Ids:
     """Always go to the cheapest stop whose leaders are all done."""
-    waiting = np.diff(guide.bounds.astype(np.int64))[::2].copy()
+    waiting = np.diff(guide.bounds)[::2].astype(np.int64)
     waiting[[0, -1]] = -1
     ready = np.flatnonzero(waiting == 0)[::-1]
     route = network.original_route()
@@ -26,16 +27,14 @@ def nearest_ready(network: Network, guide: Guide) -> Ids:
 
 
 @kernel
-def _walk(
-    costs: Costs, guide: Guide, waiting: Ints, ready: Ints, count: int, scan: int, route: Ids
-) -> None:
+def _walk(costs: Costs, guide: Guide, waiting: Ints, ready: Ints, count: int, scan: int, route: Ids) -> None:
     """`ready` is a stack, in which visited stops linger until a scan meets them."""
     for place in range(1, len(route) - 1):
         here, least = route[place - 1], np.inf
         listed, slot = guide.near.shape[1], count
         for i in range(listed + scan):
             if i < listed:
-                stop = np.int64(guide.near[guide.ports[here].row, i].stop)
+                stop = signed(guide.near[guide.ports[here].row, i].stop)
             elif i == listed and least < np.inf:
                 break
             else:
@@ -48,8 +47,8 @@ def _walk(
                     break
                 stop = ready[slot]
             stride = 1 if i < listed else (guide.first[stop + 1] - guide.first[stop] + 1) >> 1
-            for port in range(guide.first[stop], guide.first[stop + 1], np.int64(stride)):
-                cost = link(costs, here, np.uint32(port)) if waiting[stop] == 0 else np.inf
+            for port in range(guide.first[stop], guide.first[stop + 1], signed(stride)):
+                cost = link(costs, here, unsigned(port)) if waiting[stop] == 0 else np.inf
                 if cost < least:
                     least, route[place] = cost, port
         stop = guide.ports[route[place]].stop
@@ -61,29 +60,45 @@ def _walk(
                 count += 1
 
 
-def by_families(network: Network, route: Ids, rng: Generator, budget: Budget) -> Ids:
-    """Keep each family of stops together, as `route` orders it, and tour the families' centres.
+def by_families(network: Network, guide: Guide, route: Ids, rng: Generator, budget: Budget) -> Ids:
+    """Keep each family of stops together, as `route` orders it, and tour the families.
 
     A family is what precedence connects within a stage: a part with its holes, or a stack of
-    passes. Families are free of each other, so the fast search can order them.
+    passes. Families are free of each other, so the fast search can order them by their centres,
+    or by both ends for a lone stroke that may be reversed.
     """
     assert network.travel is not None
-    stop_of, count = network.stop_of(), network.stops
-    before = network.before - 1
+    count, before = network.stops, network.before - 1
     stage = np.searchsorted(stages(before, count), np.arange(count), side="right")
     label = families(before[stage[before[:, 0]] == stage[before[:, 1]]], count)
-    family = np.unique(label, return_inverse=True)[1]
-    middles = (network.xy("entry") + network.xy("exit"))[1:-1] / 2
-    owner = family[stop_of[1:-1] - 1]
-    centres = np.column_stack([np.bincount(owner, axis) for axis in middles.T])
-    centres /= np.bincount(owner)[:, None]
-    ports = network.first[np.unique(label) + 1]
-    legs = np.array([network.links(0, ports), network.links(ports, len(stop_of) - 1)])
-    turn = np.argsort(order_plane(centres, network.travel, legs, rng, budget, SearchSettings()))
-    visited = stop_of[route[1:-1]] - 1
+    _, eldest, family, members = np.unique(label, return_index=True, return_inverse=True, return_counts=True)
+    ports = route[1:-1][np.argsort(route[1:-1])]  # by stop
+    sides = np.column_stack([ports[eldest], guide.ports["mirror"][ports[eldest]]])
+    is_stroke = (members == 1) & (sides[:, 0] != sides[:, 1])
+    centres = _centres(network, family)
+    if is_stroke.any():
+        ends_xy = np.where(is_stroke[:, None, None], network.xy("entry")[sides], centres[:, None])
+        legs = _legs(network, sides.ravel(), sides[:, ::-1].ravel())
+        share = budget.share(_TOUR_SHARE + (1 - 2 * _TOUR_SHARE) * is_stroke.sum() / count)
+        toured, side = np.divmod(order_strokes(ends_xy.reshape(-1, 2), network.travel, legs, rng, share), 2)
+        ports[eldest[toured]] = sides[toured, side * is_stroke[toured]]
+    else:
+        legs, share = _legs(network, sides[:, 0], sides[:, 0]), budget.share(_TOUR_SHARE)
+        toured = order_plane(centres, network.travel, legs, rng, share, SearchSettings())
+    visited = guide.ports["stop"][route[1:-1]] - 1
     seed = route.copy()
-    seed[1:-1] = route[1:-1][np.lexsort((turn[family[visited]], stage[visited]))]
+    seed[1:-1] = ports[visited[np.lexsort((np.argsort(toured)[family[visited]], stage[visited]))]]
     return seed
+
+
+def _centres(network: Network, family: Ints) -> Floats:
+    middles = (network.xy("entry") + network.xy("exit"))[1:-1] / 2
+    owner = family[network.stop_of()[1:-1] - 1]
+    return np.column_stack([np.bincount(owner, axis) / np.bincount(owner) for axis in middles.T])
+
+
+def _legs(network: Network, entered: Ids, left: Ids) -> Floats:
+    return np.array([network.links(0, entered), network.links(left, network.first[-2])])
 
 
 def by_terraces(network: Network, route: Ids) -> Ids:

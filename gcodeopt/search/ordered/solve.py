@@ -18,15 +18,18 @@ from gcodeopt.search.ordered.moves import Improved, improve
 from gcodeopt.search.permutations import two_point_ends
 from gcodeopt.search.settings import SearchSettings
 from gcodeopt.search.stop import any_of, stall
-import os
-def P(k,d): return float(os.environ.get("T_"+k,d))
 
 _TABLE_UP_TO_PORTS = 1200
 _TABLE_ENTRY_S = 6e-8
+_SETUP_S_PER_PORT = 1e-6
 _FAMILIES_FROM = 60
-_WINDOW = int(P("OW",1000))
+_WINDOW = 1000
 _MOST_ROUTES = 16
-_HEAT = P("H",0.3)
+_HEAT = 0.3  # the most that a child gets
+_WINDOW_HEAT = 0.1
+_CROSSOVER_RATE = 0.5
+_CHILD_S_PER_STOP = 1e-4
+_RIVAL_WITHIN = 0.5  # a start that is dearer than the best by a larger share is dropped
 _PORT_PAIR_S = 1.2e-8
 
 
@@ -46,12 +49,16 @@ def order_network(
 ) -> Ids:
     """Search from the original route and from `given`, or from seeds made here."""
     ports = int(network.first[-1])
+    budget.spend(ports * _SETUP_S_PER_PORT)
+    if budget.overdue:
+        return network.original_route() if given is None else given
     if ports <= _TABLE_UP_TO_PORTS and ports**2 * _TABLE_ENTRY_S < max(budget.left_s / 4, 1e-3):
         network = network.tabulated()
     job = _Job(network, make_guide(network, budget), rng, budget)
     starts = [network.original_route(), *(_seeds(job) if given is None else [given])]
     routes = _descended(job, starts)
-    count = settings.population or min(_MOST_ROUTES, int(budget.left_s / (P("OP",2e-5) * network.stops**1.5)))
+    route_s = 2e-5 * network.stops**1.75  # the work from which one more route pays
+    count = settings.population or min(_MOST_ROUTES, int(budget.left_s / route_s))
     if count < 2:
         return _kick(job, routes[0])
     breeder = _Breeder(job, settings)
@@ -70,7 +77,7 @@ def _seeds(job: _Job) -> list[Ids]:
         return []
     found = [seeds.nearest_ready(network, guide)]
     if network.travel is not None and network.stops >= _FAMILIES_FROM and not budget.overdue:
-        found.append(seeds.by_families(network, found[0], rng, budget.share(P("FS",0.2))))
+        found.append(best_ports(network, seeds.by_families(network, guide, found[0], rng, budget)))
         if len(network.costs.levels):
             found.append(seeds.by_terraces(network, found[1]))
     return found
@@ -79,19 +86,18 @@ def _seeds(job: _Job) -> list[Ids]:
 def _descended(job: _Job, starts: list[Ids]) -> list[Ids]:
     """Take the most promising starts to local optima, and return them cheapest first."""
     network, guide, _, budget = job
-    starts = sorted({route.tobytes(): route for route in starts}.values(), key=network.cost)
-    if P("V",0): print(" starts",[round(network.cost(r)) for r in starts], budget.used)
-    searches = [Improved(route, np.ones(len(route), np.bool_), 0.0) for route in starts[:2]]
+    least = min(map(network.cost, starts))
+    rivals = {r.tobytes(): r for r in starts if network.cost(r) <= least + _RIVAL_WITHIN * abs(least)}
+    searches = [Improved(route, np.ones(len(route), np.bool_), 0.0) for route in rivals.values()]
 
     def advance(search: Improved) -> Improved:
-        return improve(network, guide, search.route, search.awake, 2 * SLICE_S)
+        return improve(network, guide, search.route, search.awake, min(2 * SLICE_S, budget.wait_s + 1e-3))
 
     while any(search.awake.any() for search in searches) and not budget.overdue:
         searches = budget.map(advance, searches, each_s=network.stops * 2e-6)
         budget.spend(sum(search.work_s for search in searches))
-        if budget.used > 0.5:
+        if budget.used > 0.85:
             break
-    if P("V",0): print(" descended",[round(network.cost(r.route)) for r in searches], budget.used)
     return sorted((search.route for search in searches), key=network.cost)
 
 
@@ -103,9 +109,7 @@ def _new_links(route: Ids, known: Ids) -> Flags:
     return np.append(new, False) | np.append(False, new)
 
 
-def _worked(
-    job: _Job, route: Ids, awake: Flags, work_s: float, dice: Dice | None, heat: float
-) -> Improved:
+def _worked(job: _Job, route: Ids, awake: Flags, work_s: float, dice: Dice | None, heat: float) -> Improved:
     """Choose the best ports, then move and kick."""
     network, guide, _, _ = job
     ports_s = 0.0
@@ -131,14 +135,21 @@ def _kick(job: _Job, route: Ids) -> Ids:
 
 def _kick_windows(job: _Job, route: Ids, bounds: list[tuple[int, int]]) -> None:
     budget, dice = job.budget, new_dice(job.rng, len(bounds))
-    round_s = min(2 * SLICE_S * len(bounds), budget.left_s / (2 if budget.timed else 1))
+    round_s = min(2 * SLICE_S * len(bounds), budget.left_s)
 
     def kick_window(window: int) -> float:
         if budget.overdue:
             return 0.0
         path = route[bounds[window][0] : bounds[window][1] + 1]
         asleep = np.zeros(len(path), dtype=np.bool_)
-        found = _worked(job, path, asleep, round_s * len(path) / len(route), dice[window], P("WH",0.0))
+        found = _worked(
+            job,
+            path,
+            asleep,
+            min(round_s * len(path) / len(route), budget.wait_s),
+            dice[window],
+            _WINDOW_HEAT,
+        )
         path[1:-1] = found.route[1:-1]
         return found.work_s
 
@@ -150,14 +161,14 @@ class _Breeder:
 
     def __init__(self, job: _Job, settings: SearchSettings) -> None:
         self._job = job
-        self._crossover_rate = P("CR",0.5) if settings.crossover_rate is None else settings.crossover_rate
+        self._crossover_rate = _CROSSOVER_RATE if settings.crossover_rate is None else settings.crossover_rate
         self._mutation_rate = 1.0 if settings.mutation_rate is None else settings.mutation_rate
 
     def __call__(
         self, population: Sequence[Individual[Ids]], assess: Assess[Ids], rng: Generator
     ) -> list[Individual[Ids]]:
         job, size = self._job, len(population)
-        work_s = min(SLICE_S, job.network.stops * P("CW",1e-4), job.budget.left_s / size)
+        work_s = min(SLICE_S, job.network.stops * _CHILD_S_PER_STOP, job.budget.left_s / size)
         mothers = [individual.genome for individual in population]
         drafts = [
             self._crossed(mother, mothers[rng.integers(size)], rng)
@@ -170,7 +181,7 @@ class _Breeder:
 
         def raise_child(index: int) -> Improved:
             draft, own_dice = drafts[index], dice[index] if mutated[index] else None
-            allowed_s = 0.0 if job.budget.overdue else work_s
+            allowed_s = min(work_s, job.budget.wait_s)
             awake = _new_links(draft, mothers[index])
             return _worked(job, draft, awake, allowed_s, own_dice, heats[index])
 
@@ -179,9 +190,7 @@ class _Breeder:
         following = list(population)
         for index, child in enumerate(assess(child.route) for child in children):
             is_twin = any(child.cost == other.cost for other in following)
-            if child.cost == following[index].cost or (
-                child.cost < following[index].cost and not is_twin
-            ):
+            if child.cost == following[index].cost or (child.cost < following[index].cost and not is_twin):
                 following[index] = child
         return following
 

@@ -11,8 +11,19 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gcodeopt.search.kernel import Dice, Floats, Ids, Ints, Record, draw, helper, inlined, kernel
-from gcodeopt.search.kernel import record as new_record
+from gcodeopt.search.kernel import (
+    Dice,
+    Floats,
+    Ids,
+    Ints,
+    Record,
+    draw,
+    helper,
+    inlined,
+    kernel,
+    record,
+    signed,
+)
 from gcodeopt.search.tour.graph import NEVER, Graph, edge
 
 WORK_UNIT_S = 1.8e-9
@@ -71,7 +82,7 @@ def new_scratch(size: int, broods: int) -> tuple[Cycles, Child, Subtours]:
 
     counts, seen_at = np.empty((size, 2), dtype=np.int8), np.empty((size, 2), dtype=np.int32)
     trail, nodes = ids(2 * size + 1), ids(2 * size)
-    links, tally = ids(size, 2), new_record(_TALLY)
+    links, tally = ids(size, 2), record(_TALLY)
     return (
         Cycles(ids(size, 2, 2), counts, ids(size), trail, seen_at, nodes, ints(broods + 1)),
         Child(ids(size), ids(size, 2), links, ids(size), ints(size), ids(size, 3), tally),
@@ -81,8 +92,8 @@ def new_scratch(size: int, broods: int) -> tuple[Cycles, Child, Subtours]:
 
 @inlined
 def _slot(low: int, high: int) -> int:
-    span = np.int64(high) - np.int64(low)
-    return (span + 5 * (span >> 6)) & (_SLOTS - 1)  # type: ignore[return-value]
+    span = signed(high) - signed(low)
+    return (span + 5 * (span >> 6)) & (_SLOTS - 1)
 
 
 @kernel
@@ -142,12 +153,12 @@ def _trace_cycles(cycles: Cycles, starts_left: int, dice: Dice) -> int:
                 continue
             seen_at[trail[0], 0] = 0
         here, parent = trail[step], step & 1
-        there = unused[here, parent, draw(dice, np.int64(unused_count[here, parent]))]
+        there: int = unused[here, parent, draw(dice, signed(unused_count[here, parent]))]
         _use(cycles, here, parent, there)
         _use(cycles, there, parent, here)
         step += 1
         trail[step] = there
-        opened = np.int64(seen_at[there, step & 1])
+        opened = signed(seen_at[there, step & 1])
         if opened < 0:
             seen_at[there, step & 1] = step
             continue
@@ -190,8 +201,8 @@ def _subtour_at(cuts: Ints, root: Ints, segments: int, place: int) -> int:
 @helper
 def _unite(subtours: Subtours, segments: int, place_a: int, place_b: int) -> int:
     """Note that two places now lie on one subtour. Returns 1 if they did not before."""
-    a = _subtour_at(subtours.cuts, subtours.root, segments, np.int64(place_a))
-    b = _subtour_at(subtours.cuts, subtours.root, segments, np.int64(place_b))
+    a = _subtour_at(subtours.cuts, subtours.root, segments, signed(place_a))
+    b = _subtour_at(subtours.cuts, subtours.root, segments, signed(place_b))
     if a == b:
         return 0
     subtours.root[a] = b
@@ -204,7 +215,7 @@ def _split(cycle: Ids, place: Ids, subtours: Subtours) -> int:
     """Work out the subtours that exchanging a cycle leaves, and return how many there are."""
     cuts, segments, size = subtours.cuts, len(cycle) >> 1, len(place)
     for i in range(segments):
-        p, q = np.int64(place[cycle[2 * i]]), np.int64(place[cycle[2 * i + 1]])
+        p, q = signed(place[cycle[2 * i]]), signed(place[cycle[2 * i + 1]])
         cut, slot = max(p, q) if abs(p - q) == 1 else 0, i
         while slot > 0 and cuts[slot - 1] > cut:
             cuts[slot] = cuts[slot - 1]
@@ -220,9 +231,7 @@ def _split(cycle: Ids, place: Ids, subtours: Subtours) -> int:
 
 
 @helper
-def _merge_smallest(
-    graph: Graph, mother: Ids, child: Child, subtours: Subtours, segments: int
-) -> int:
+def _merge_smallest(graph: Graph, mother: Ids, child: Child, subtours: Subtours, segments: int) -> int:
     """Join the smallest subtour to another by the cheapest 2-exchange. Returns its extra cost."""
     metric, near, near_cost = graph
     links, members, inside = child.links, subtours.members, subtours.inside
@@ -331,7 +340,7 @@ def cross(
         mother, father = orders[couples[couple, 0]], orders[couples[couple, 1]]
         differing = _compare(mother, father, cycles, child)
         child.tally.work += 8 * len(mother)
-        best_merit, changed = 0.0, np.int64(0)
+        best_merit, changed = 0.0, signed(0)
         for brood in range(_trace_cycles(cycles, differing, dice[couple])):
             cycle = cycles.nodes[cycles.bounds[brood] : cycles.bounds[brood + 1]]
             gain = _exchange(graph, cycle, child)
@@ -352,4 +361,4 @@ def cross(
                     child.links[node, side] = child.inherited[node, side]
         if changed > 0:
             _write_best(child, changed, children[couple])
-    return child.tally.work  # type: ignore[no-any-return]
+    return child.tally.work

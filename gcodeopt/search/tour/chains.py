@@ -20,6 +20,8 @@ from gcodeopt.search.kernel import (
     inlined,
     kernel,
     record,
+    signed,
+    unsigned,
 )
 from gcodeopt.search.tour.graph import NEVER, Graph, edge
 
@@ -89,7 +91,7 @@ def _reverse(order: Ids, place: Ids, first: int, length: int) -> None:
     while left > 0:
         run = min(left, size - low, high + 1)
         for step in range(run):
-            i, j = np.uint32(low + step), np.uint32(high - step)
+            i, j = unsigned(low + step), unsigned(high - step)
             a, b = order[i], order[j]
             order[i], order[j] = b, a
             place[b], place[a] = i, j
@@ -101,7 +103,7 @@ def _reverse(order: Ids, place: Ids, first: int, length: int) -> None:
 def _two_opt(tour: Tour, a: int, b: int, d: int) -> None:
     """Reverse the path b .. d that follows a, or the rest of the tour if that is shorter."""
     size = len(tour.order)
-    first, last = np.int64(tour.place[b]), np.int64(tour.place[d])
+    first, last = signed(tour.place[b]), signed(tour.place[d])
     if tour.order[first - 1] != a:
         first, last = last, first
     length = _wrap(last - first, size) + 1
@@ -149,7 +151,7 @@ def _best_move(graph: Graph, tour: Tour, chain: Ids, depth: int, t1: int, gain: 
     metric, near, near_cost = graph
     order, place, _, tally = tour
     size, t2 = len(order), chain[depth, 0]
-    origin = np.int64(place[t2])
+    origin = signed(place[t2])
     ahead = 1 if order[origin - 1] == t1 else -1
     best = 0
     for i in range(near.shape[1]):
@@ -242,14 +244,16 @@ def _kick(graph: Graph, tour: Tour, agenda: Agenda, dice: Dice) -> int:
     """
     metric, near, _ = graph
     order, cuts, size = tour.order, agenda.cuts, len(tour.order)
-    node, leaps = order[draw(dice, size)], draw(dice, _LEAP_ODDS) == 0
+    node, leaps = order[draw(dice, size)], draw(dice, signed(_LEAP_ODDS)) == 0
     for found in range(4):
-        steps = 2 + draw(dice, _LONGEST_WALK)
-        if leaps and (found == 0 or draw(dice, 2) != 0):
+        steps = 2 + draw(dice, signed(_LONGEST_WALK))
+        if leaps and (found == 0 or draw(dice, signed(2)) != 0):
             node, steps = agenda.sites[draw(dice, len(agenda.sites))], 0
         for _step in range(steps):
             node = near[node, draw(dice, near.shape[1])]
-        slot, cut = found, np.int64(tour.place[node])
+        slot, cut = found, signed(tour.place[node])
+        if metric.paired and order[cut - 1] ^ node == 1:
+            cut = _wrap(cut + 1, size)
         while slot > 0 and cuts[slot - 1] > cut:
             cuts[slot] = cuts[slot - 1]
             slot -= 1
@@ -282,12 +286,12 @@ def _improve(
     while True:
         if tally.waiting == 0 and kicked:
             if gain < 0:
-                _undo(tour, np.int64(0))
+                _undo(tour, signed(0))
             kicked = False
         if not kicked:
             tally.logged = 0
             if tally.work >= work or (tally.waiting == 0 and not kicks):
-                return tally.work  # type: ignore[no-any-return]
+                return tally.work
             if tally.waiting == 0:
                 gain, kicked = _kick(graph, tour, agenda, dice), True
                 continue
@@ -302,17 +306,20 @@ def _improve(
 
 
 @kernel
-def _walk_nearest(near: Ids, order: Ids, skip: Ints, dice: Dice, given: int, noise: int) -> None:
+def _walk_nearest(
+    near: Ids, order: Ids, skip: Ints, dice: Dice, given: int, noise: int, paired: bool
+) -> None:
     size = len(order)
     for step in range(given, size):
-        here, choice = order[step - 1], -1
-        for i in range(near.shape[1]):
+        here = order[step - 1]
+        choice = here ^ 1 if paired and step & 1 else -1
+        for i in range(near.shape[1] if choice < 0 else 0):
             if skip[near[here, i]] == near[here, i]:
                 choice = near[here, i]
                 if draw(dice, 100 + noise) < 100:
                     break
         if choice < 0:  # the next free index is near too, along the Hilbert curve
-            choice = np.int64(here)
+            choice = signed(here)
             while skip[choice] != choice:
                 skip[choice] = skip[skip[choice]]
                 choice = skip[choice]
@@ -327,5 +334,5 @@ def nearest_neighbour_tour(graph: Graph, first: list[int], dice: Dice, noise: in
     order[: len(first)] = first
     skip = np.arange(size)  # a free node points to itself, a visited one onwards
     skip[first] = (skip[first] + 1) % size
-    _walk_nearest(graph.near, order, skip, dice, len(first), noise)
+    _walk_nearest(graph.near, order, skip, dice, len(first), noise, graph.metric.paired)
     return order

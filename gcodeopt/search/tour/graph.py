@@ -1,6 +1,7 @@
 """Nodes, the whole-number cost of the edge between any two, and each node's near neighbours.
 
 A path is a tour with two more nodes, START and END, joined by an edge too cheap ever to be cut.
+In a paired graph, nodes 2i and 2i + 1 are joined likewise: they are the two ends of a stroke.
 """
 
 import math
@@ -27,6 +28,7 @@ class Metric(NamedTuple):
     model: Record
     scale: float
     bias: float  # an edge costs floor(move cost * scale + bias)
+    paired: bool
 
 
 class Graph(NamedTuple):
@@ -37,9 +39,11 @@ class Graph(NamedTuple):
 
 @inlined
 def edge(metric: Metric, a: int, b: int) -> int:
+    if metric.paired and a ^ b == 1:
+        return -NEVER
     low = min(a, b)
     if low < len(metric.rows):
-        return metric.rows[low, max(a, b)]  # type: ignore[no-any-return]
+        return metric.rows[low, max(a, b)]
     dx, dy = metric.xy[a, 0] - metric.xy[b, 0], metric.xy[a, 1] - metric.xy[b, 1]
     if metric.model.kind == DISTANCE:
         return int(math.sqrt(dx * dx + dy * dy) * metric.scale + metric.bias)
@@ -61,7 +65,7 @@ def edges(metric: Metric, a: Ids | Ints, b: Ids | Ints) -> Ints:
 
 
 def tour_cost(metric: Metric, order: Ids) -> int:
-    return int(edges(metric, order, np.roll(order, 1)).sum())
+    return int(edges(metric, order, np.roll(order, 1)).clip(0).sum())
 
 
 def unrolled(order: Ids) -> Ids:
@@ -71,21 +75,27 @@ def unrolled(order: Ids) -> Ids:
 
 
 def plane_graph(
-    xy: Floats, travel: Travel, legs: Floats | None, budget: Budget, bias: float | None = None
+    xy: Floats,
+    travel: Travel,
+    legs: Floats | None,
+    budget: Budget,
+    bias: float | None = None,
+    *,
+    paired: bool = False,
 ) -> Graph:
     """Join distinct points. `legs` holds each one's cost from START and to END, for a path.
 
     With `bias`, edges are rounded to whole units as TSPLIB does: 0.5 rounds to the nearest.
     """
-    points = np.arange(len(xy))
+    owner = np.arange(len(xy)) >> paired
     stretched = xy * travel.stretch()
-    near = nearest(stretched, points, stretched, points, NEIGHBOURS, budget)
+    near = nearest(stretched, owner, stretched, owner, NEIGHBOURS, budget)
     near = _quadrants_first(near)
     scale = 1.0 if bias else _RESOLUTION / (_dearest(xy, travel, legs) or 1.0)
     if legs is not None:
         xy = np.vstack([np.zeros((TERMINALS, 2)), xy])
     no_rows = np.empty((0, len(xy)), dtype=np.int64)
-    metric = Metric(no_rows, np.ascontiguousarray(xy), travel.model(), scale, bias or 0.5)
+    metric = Metric(no_rows, np.ascontiguousarray(xy), travel.model(), scale, bias or 0.5, paired)
     graph = _join(metric, near, legs)
     if len(xy) > _TABLE_UP_TO:
         return graph
@@ -100,7 +110,7 @@ def table_graph(costs: Floats, legs: Floats) -> Graph:
     rows = np.pad(np.rint(costs * scale).astype(np.int64), (TERMINALS, 0))
     np.fill_diagonal(costs, np.inf)
     near = np.argsort(costs, axis=1, kind="stable")[:, : min(NEIGHBOURS, len(costs) - 1)]
-    metric = Metric(rows, np.zeros((len(rows), 2)), Travel().model(), scale, 0.5)
+    metric = Metric(rows, np.zeros((len(rows), 2)), Travel().model(), scale, 0.5, False)
     return _join(metric, np.ascontiguousarray(near), legs)
 
 
@@ -153,7 +163,7 @@ def _join(metric: Metric, near: Ints, legs: Floats | None) -> Graph:
     if legs is None:
         return _sorted(metric, near, near_cost)
     # Every path has one leg of each kind, so legs may be shifted. Dear ones get cut and retried.
-    shift = int(np.median(near_cost[near >= 0]))
+    shift = int(np.where(near < 0, 0, near_cost).mean())
     shifted = np.rint((legs - legs.min(axis=1, keepdims=True)) * metric.scale).astype(np.int64)
     rows = np.hstack([np.full((TERMINALS, TERMINALS), -NEVER), shifted + shift])
     cheapest = np.argsort(shifted, axis=1, kind="stable").take(range(near.shape[1]), 1, mode="clip")

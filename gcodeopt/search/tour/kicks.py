@@ -1,7 +1,5 @@
 """Iterated local search on one tour, shared among threads in ways that don't affect the result."""
 
-from itertools import pairwise
-
 import numpy as np
 from numpy.random import Generator
 
@@ -62,7 +60,7 @@ def _kick_windows(graph: Graph, order: Ids, rng: Generator, budget: Budget, *, s
     """Cut the tour into stretches at fresh places, and kick each between its fixed ends."""
     count = 2 * -(-len(order) // (2 * _WINDOW))
     cuts = (np.arange(1, count) + rng.uniform(-0.45, 0.45)) * (len(order) - 1) / count
-    paths = [order[low : high + 1] for low, high in pairwise([0, *cuts.astype(int), len(order) - 1])]
+    paths = np.split(order, cuts.astype(int) & ~1)  # even places never part a stroke from its window
     round_s = min(4 * SLICE_S * count, budget.left_s + 1e-4)
     dice = new_dice(rng, count)
 

@@ -13,6 +13,7 @@ from gcodeopt.search.tour.kicks import descend, kick
 from gcodeopt.search.tour.population import Priced, converge, seed_tours
 from gcodeopt.search.travel import Travel
 
+_SETUP_S_PER_POINT = 2e-6
 _FEWEST_TOURS = 8
 _MOST_TOURS = 500
 _MOST_GENES = 50_000_000  # tours times nodes, which bounds memory
@@ -34,13 +35,24 @@ def order_plane(
     """
     _, firsts, spot = np.unique(xy[:, 0] + 1j * xy[:, 1], return_index=True, return_inverse=True)
     curve = hilbert_order(xy[firsts])
+    budget.spend(len(xy) * _SETUP_S_PER_POINT)
     if len(curve) > (3 if legs is None else 1) and not budget.overdue:
         points = firsts[curve]
-        graph = plane_graph(
-            xy[points], travel, None if legs is None else legs[:, points], budget, bias
-        )
+        graph = plane_graph(xy[points], travel, None if legs is None else legs[:, points], budget, bias)
         curve = curve[_search(graph, legs is not None, rng, budget, settings)]
     return np.argsort(np.argsort(curve)[spot], kind="stable")
+
+
+def order_strokes(ends_xy: Floats, travel: Travel, legs: Floats, rng: Generator, budget: Budget) -> Ints:
+    """Order strokes that may run either way. Rows 2i and 2i + 1 are the ends of stroke i.
+
+    Returns the row by which each stroke is entered, in turn.
+    """
+    rows = np.arange(len(ends_xy)).reshape(-1, 2)[hilbert_order(ends_xy[::2] + ends_xy[1::2])].ravel()
+    if len(rows) > 2 and not budget.overdue:
+        graph = plane_graph(ends_xy[rows], travel, legs[:, rows], budget, paired=True)
+        rows = rows[_search(graph, True, rng, budget, SearchSettings())]
+    return rows[::2]
 
 
 def order_table(
