@@ -86,7 +86,7 @@ def nest(
     zones = rules.clamp_zones(clamps, profile)
     if strip is None:
         old = [one for path in remnants for one in read_remnants(Path(path), cutting.reading, warnings)]
-        stock = rules.checked_stock([*old, *map(rules.parse_sheet, sizes)], profile)
+        stock = rules.checked_stock([*old, *map(rules.parse_sheet, sizes)], profile, warnings)
     else:
         clear_mm = max([gaps.spacing_mm + gaps.margin_mm, *(zone.bounds[2] for zone in zones)])
         stock = (strip_stock(rules.length_option("the strip", strip, 1e-3), items, clear_mm),)

@@ -2,7 +2,7 @@
 
 import signal
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -165,7 +165,7 @@ def _is_ordinary(path: Path) -> bool:
     return path.is_file() or not path.exists()
 
 
-def _refuse_bad_outputs(outputs: list[str], inputs: Any) -> None:
+def _refuse_bad_outputs(outputs: list[str], inputs: Iterable[str]) -> None:
     """Before a long search, rather than after it."""
     taken = {Path(path).resolve() for path in inputs}
     for name in outputs:
@@ -183,7 +183,7 @@ def _refuse_bad_outputs(outputs: list[str], inputs: Any) -> None:
 def _write_programs(result: "NestResult", program: Path | None) -> list[str]:
     count = len(result.programs)
     if program is None or not _is_ordinary(program):
-        common.write_output(program and str(program), result.data)
+        common.write_output(None if program is None else str(program), result.data)
         if count > 1:
             common.say(
                 f"warning: these are {count} programs, with a stop between; -o gives each its own file"

@@ -13,7 +13,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gcodeopt.nest.atlas import Atlas, cell_at, map_for, way_out
-from gcodeopt.nest.kernel import Floats, Ints, Records, inlined, inner, pasted, kernel, lowest_bit, record
+from gcodeopt.nest.kernel import (
+    Floats,
+    Ints,
+    Records,
+    index,
+    inlined,
+    inner,
+    kernel,
+    lowest_bit,
+    pasted,
+    record,
+)
 
 _BOX = {"x0": "f8", "y0": "f8", "x1": "f8", "y1": "f8"}
 _FIT = {"fit_x0": "f8", "fit_y0": "f8", "fit_x1": "f8", "fit_y1": "f8"}
@@ -23,6 +34,7 @@ PART = record(x="f8", y="f8", shape="i4", sheet="i4", first_shape="i4", shape_co
 SHEET = record(stock="i4", count="i4", rank="i4", area="f8", **_BOX)
 STATE = record(movable="i8", sheets="i8", per_x="f8", per_y="f8", touch="f8", hits="i8")
 MOST_HITS = 24
+_CONTACT_SHARE = 0.005  # The slightest overlap counts as this deep, as a share of the smaller part's size.
 OFFCUT_WORTH = 0.5  # of the same area of new sheet
 REMNANT, NEW, SPARE = 0, 1, 2  # Stock is tried in this order.
 
@@ -40,7 +52,6 @@ class Board(NamedTuple):
     hits: Floats  # what the last probe met: part, depth, direction out, cost
     state: Records
     seed: NDArray[np.uint64]
-    tune: Floats
 
 
 @inlined
@@ -101,7 +112,7 @@ def load(board: Board, parts: Records, stocks: Ints) -> None:
     board.state[0].sheets = len(stocks)
     for part in range(len(parts)):
         at = parts[part]
-        put(board, part, np.int64(at.shape), np.int64(at.sheet), at.x, at.y)
+        put(board, part, index(at.shape), index(at.sheet), at.x, at.y)
 
 
 @inlined
@@ -119,7 +130,7 @@ def pair_map(board: Board, atlas: Atlas, shape: int, other: int) -> tuple[int, f
     own, theirs = board.shapes[shape], board.shapes[other]
     fixed, moving, sign = (theirs, own, 1.0) if theirs.form <= own.form else (own, theirs, -1.0)
     angle = atlas.relative[fixed.turn, moving.turn]
-    place = map_for(atlas, np.int64(fixed.form), np.int64(moving.form), angle)
+    place = map_for(atlas, index(fixed.form), index(moving.form), angle)
     return place, sign * fixed.cos, sign * fixed.sin
 
 
@@ -138,19 +149,11 @@ def boxes_meet(board: Board, shape: int, other: int, dx: float, dy: float) -> bo
 def severity(board: Board, shape: int, other: int, depth: float) -> float:
     """Rises steeply from no overlap, so that one deep overlap is preferred to several shallow ones."""
     own, theirs = board.shapes[shape].size, board.shapes[other].size
-    d = depth + board.tune[0] * min(own, theirs)
-    if board.tune[8] == 1:
-        return d * np.sqrt(own * theirs)
-    if board.tune[8] == 2:
-        return d
-    if board.tune[8] == 3:
-        return np.sqrt(d * min(own, theirs) * own * theirs)
-    if board.tune[8] == 4:
-        return d * min(own, theirs)
-    return np.sqrt(d * own * theirs)
+    smaller = min(own, theirs)
+    return np.sqrt((depth + _CONTACT_SHARE * smaller) * smaller * own * theirs)
 
 
-@pasted
+@inlined
 def probe(
     board: Board,
     atlas: Atlas,
@@ -215,4 +218,4 @@ def overlap_at(
     board: Board, atlas: Atlas, part: int, shape: int, sheet: int, x: float, y: float, enough: float
 ) -> float:
     """An exact probe, compiled once for the callers that can afford a call."""
-    return probe(board, atlas, part, shape, sheet, x, y, enough, True)
+    return probe(board, atlas, part, shape, sheet, x, y, enough, np.bool_(True))

@@ -11,7 +11,7 @@ import numpy as np
 
 from gcodeopt.nest.atlas import Atlas
 from gcodeopt.nest.board import SPARE, Board, open_next, overlap_at, pair_map, put, room_for
-from gcodeopt.nest.kernel import Floats, Ints, inlined, inner, pasted, kernel, lowest_bit
+from gcodeopt.nest.kernel import Floats, Ints, inlined, inner, kernel, lowest_bit, pasted
 from gcodeopt.nest.nofit import MOST_SEGMENTS
 
 ANY_TURN = -1

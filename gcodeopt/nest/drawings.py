@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -122,7 +123,7 @@ def _points_right_of(contour: Contour) -> np.ndarray:
     """A polygon that never passes to the left of the contour: tangents round left turns, else chords."""
     points = []
     rows = contour.vertices.tolist()
-    for (x0, y0, bulge), (x1, y1, _) in zip(rows, rows[1:], strict=False):
+    for (x0, y0, bulge), (x1, y1, _) in pairwise(rows):
         points.append((x0, y0))
         if abs(bulge) < arcs.STRAIGHT_BULGE:
             continue

@@ -19,7 +19,7 @@ from gcodeopt.search.stop import any_of, stall
 
 _PYTHON_WORK = 4000  # What breeding one child costs, in the kernels' units.
 _PARTS_PER_CALL = 64
-_AFFORDABLE_MAPS = 150_000
+AFFORDABLE_MAPS = 150_000
 _mutate_order = either_mutation(swap, shift)
 
 
@@ -53,7 +53,7 @@ class Breeder:
                 self.offer(self.model.on_board())
             return cost
 
-        breed = Generational(
+        breed: Generational[Genome] = Generational(
             select=tournament(2),
             crossover=_cross,
             mutate=self._mutate,
@@ -135,6 +135,17 @@ class OutlineBreeder(Breeder):
             self._decode(genome, first, first + _PARTS_PER_CALL)
         return model.on_board().cost
 
+    def settled(self, arrangement: Arrangement) -> Arrangement:
+        """The same parts placed afresh in the order that they lie in, which lines their edges up."""
+        model, parts = self.model, arrangement.parts
+        left_mm = parts["x"] + model.board.shapes["fit_x0"][parts["shape"]]
+        order = np.lexsort((parts["y"], left_mm.round(3), parts["sheet"])).astype(np.int64)
+        turns = (parts["shape"] - parts["first_shape"]).astype(np.int64)
+        self._decode(
+            Genome(order, turns, np.resize(arrangement.stocks, len(model.board.sheets))), 0, model.count
+        )
+        return model.on_board()
+
     def misfits(self) -> list[int]:
         """The items that have no place even on an empty sheet."""
         model = self.model
@@ -152,9 +163,9 @@ class OutlineBreeder(Breeder):
 
 
 def _window_mm(model: Model) -> float:
-    if model.map_count <= _AFFORDABLE_MAPS:
+    if model.map_count <= AFFORDABLE_MAPS:
         return math.inf
-    neighbours = _AFFORDABLE_MAPS / len(model.board.shapes)
+    neighbours = AFFORDABLE_MAPS / len(model.board.shapes)
     return float(neighbours * model.job.part_area_mm2 / model.count / model.board.stock["y1"].max())
 
 

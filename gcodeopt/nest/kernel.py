@@ -1,6 +1,7 @@
 """What the nesting kernels share: how they are compiled, a random generator and a bit scan."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, cast
 
 import numpy as np
 from numba import boolean, njit
@@ -11,16 +12,23 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Records = NDArray[Any]
 
-allocating = njit(cache=True, nogil=True, error_model="numpy", _nrt=True)
-# These allocate nothing, and counting references to their many arrays would cost more than their work.
-kernel = njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+Compiler = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+
+def _compiler(**options: Any) -> Compiler:
+    return njit(error_model="numpy", **options)
+
+
+# Most kernels allocate nothing, and counting references to their many arrays would cost more than their work.
+allocating = _compiler(cache=True, nogil=True, _nrt=True)
+kernel = _compiler(cache=True, nogil=True, _nrt=False)
 # Only other kernels call these, which spares compiling a wrapper for Python.
-inner = njit(error_model="numpy", _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
-inlined = njit(
-    error_model="numpy", _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True
-)
+inner = _compiler(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+inlined = _compiler(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)
 # Pasted into the caller before compiling. Each layer compiled alone would optimise all below it afresh.
-pasted = njit(inline="always")
+pasted = _compiler(inline="always")
+# Widens an index, or keeps a constant from being compiled into its own copy of the callee.
+index: Callable[[Any], int] = cast(Any, np.int64)
 
 
 def record(**fields: str) -> np.dtype[Any]:
@@ -34,11 +42,13 @@ def uniform(seed: NDArray[np.uint64]) -> float:
     return np.int64(seed[0] >> np.uint64(11)) * 2.0**-53
 
 
-@intrinsic
-def lowest_bit(typing_context: Any, word: Any) -> Any:
+def _lowest_bit(typing_context: Any, word: Any) -> Any:
     """The position of the lowest set bit of a word that is not zero."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.cttz(arguments[0], context.get_constant(boolean, True))
 
     return word(word), generate
+
+
+lowest_bit: Callable[[int], int] = cast(Any, intrinsic(_lowest_bit))

@@ -28,6 +28,8 @@ from gcodeopt.nest.outlines import grown, inscribed_radius_mm, polygons_of, simp
 
 MOST_SHEETS = 1000
 _OBSTACLE_VERTICES = 120
+_VERTICES = (16, 120)
+_DETAIL = 2.1
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,6 +52,11 @@ class Arrangement:
     stocks: Ints
     reach_mm: float
     cost: float
+
+    def is_like(self, other: "Arrangement") -> bool:
+        """The same places are taken, whichever copy of a part takes each."""
+        own, theirs = (np.sort(p["x"] + math.pi * p["y"] + p["shape"]) for p in (self.parts, other.parts))
+        return bool(np.abs(own - theirs).max() < 1e-6)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -135,14 +142,15 @@ class Model:
         return Layout(sheets=tuple(made), engine=engine)
 
 
-def build_model(job: Job, seed: int) -> Model:
+def build_model(job: Job, seed: int, work: float = 2e8) -> Model:
+    """Outlines keep as much detail as leaves most of `work` for the search, once their maps are made."""
     forms = _forms(job)
     angles_deg = sorted({0.0, *(angle for form in forms for angle in form.angles_deg)})
     differences = np.round(np.subtract.outer(angles_deg, angles_deg).T % 360, 9)
     relative_deg, relative = np.unique(differences, return_inverse=True)
     shape_count = sum(len(form.angles_deg) for form in forms)
     map_count = min(len(forms) ** 2 * len(relative_deg), shape_count**2) / 2
-    most_vertices = int(np.clip(_DETAIL / map_count**0.3, 12, 100))
+    most_vertices = int(np.clip(_DETAIL * (work / map_count) ** 0.3, *_VERTICES))
     outlines = [simplified(form.outline, most_vertices) for form in forms]
     rows = [
         _shape(number, form.outline, outlines[number], angle, angles_deg.index(angle))
@@ -316,31 +324,7 @@ def _board(
         np.zeros((len(parts), len(parts)), np.float32),
         np.zeros((MOST_HITS, 5)),
         state,
-        np.random.SeedSequence(seed).generate_state(1, np.uint64),
-        np.array(
-            [
-                float(os.environ.get(k, v))
-                for k, v in dict(
-                    C=0.01,
-                    FAR=40,
-                    NEAR=20,
-                    STARTS=3,
-                    STEPS=12,
-                    DECAY=0.95,
-                    GROW=1.2,
-                    GROW2=0.8,
-                    FORM=0,
-                    RAD=1,
-                    X=0,
-                    Y=0,
-                ).items()
-            ]
-        ),
+        np.array(np.random.SeedSequence(seed).generate_state(1, np.uint64), np.uint64),
     )
     load(board, parts.copy(), np.zeros(0, np.int64))
     return board
-
-
-import os
-
-_DETAIL = float(os.environ.get("DETAIL", 250))

@@ -13,7 +13,7 @@ import numpy as np
 import shapely
 from shapely import Polygon
 
-from gcodeopt.nest.kernel import Floats, Ints, allocating, inner
+from gcodeopt.nest.kernel import Floats, Ints, allocating, index, inner
 from gcodeopt.nest.outlines import convex_pieces
 
 MOST_SEGMENTS = 20_000
@@ -79,7 +79,7 @@ def trace(
     _sum_pieces(corners_a, starts_a, corners_b, starts_b, slack, planes, plane_start, boxes)
 
     stretches = np.empty((pairs + 2, 2))
-    count, tried = _slide(edges_a, edges_b, planes, plane_start, boxes, stretches, out, np.int64(0))
+    count, tried = _slide(edges_a, edges_b, planes, plane_start, boxes, stretches, out, index(0))
     count, more = _slide(edges_b, edges_a, planes, plane_start, boxes, stretches, out, count)
     work = 60 + 2 * len(planes) + (tried + more) * (8 + pairs // 8) + count * count // 16
     return _join_collinear(out, count, slack), work
@@ -153,7 +153,7 @@ def _slide(
 ) -> tuple[int, int]:
     """Append the free stretches of each edge, moved to each convex corner that can ride on it."""
     tried = 0
-    burier = np.int64(0)
+    burier = index(0)
     for tip in range(len(tips)):
         in_x, in_y, out_x, out_y = tips[tip, 5], tips[tip, 6], tips[tip, 2], tips[tip, 3]
         if in_x * out_y - in_y * out_x < -_PARALLEL:
@@ -191,7 +191,7 @@ def _clip(
     x0, x1 = min(x, x + length * dx), max(x, x + length * dx)
     y0, y1 = min(y, y + length * dy), max(y, y + length * dy)
     stretches[0, 0], stretches[0, 1] = 0.0, length
-    count = np.int64(1)
+    count = index(1)
     for turn in range(-1, len(boxes)):
         pair = first_pair if turn < 0 else turn
         if (x1 <= boxes[pair, 0]) | (y1 <= boxes[pair, 1]) | (x0 >= boxes[pair, 2]) | (y0 >= boxes[pair, 3]):

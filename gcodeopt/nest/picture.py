@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from html import escape
+from itertools import pairwise
 
 import shapely
 from shapely import Polygon
@@ -62,7 +63,7 @@ def _polygon_path(polygon: Polygon) -> str:
 def _path(contour: Contour) -> str:
     rows = contour.vertices.tolist()
     steps = [f"M{rows[0][0]:.2f} {rows[0][1]:.2f}"]
-    for (x0, y0, bulge), (x, y, _) in zip(rows, rows[1:], strict=False):
+    for (x0, y0, bulge), (x, y, _) in pairwise(rows):
         if abs(bulge) < arcs.STRAIGHT_BULGE:
             steps.append(f"L{x:.2f} {y:.2f}")
         else:

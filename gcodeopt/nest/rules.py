@@ -91,7 +91,7 @@ def parse_sheet(size: SheetSize) -> Stock:
     )
 
 
-def checked_stock(stock: Sequence[Stock], machine: Machine) -> tuple[Stock, ...]:
+def checked_stock(stock: Sequence[Stock], machine: Machine, warnings: list[str]) -> tuple[Stock, ...]:
     stock = [kind for kind in stock if kind.count != 0]
     if not 1 <= len(stock) <= MOST_STOCK:
         remedy = f"give from 1 to {MOST_STOCK}, with --sheet and --remnant"
@@ -101,12 +101,14 @@ def checked_stock(stock: Sequence[Stock], machine: Machine) -> tuple[Stock, ...]
         width_mm, height_mm = kind.outline.bounds[2:]
         if width_mm > travel_mm[0] + 1e-6 or height_mm > travel_mm[1] + 1e-6:
             fits_turned = height_mm <= travel_mm[0] and width_mm <= travel_mm[1]
+            cause = f"{machine.name} travels {travel_mm[0]:g} x {travel_mm[1]:g} mm"
+            if machine.example:  # Its bed is not the user's, so it cannot rule a sheet out.
+                warnings.append(f"the sheet {kind.name} is larger than the machine: the example {cause}")
+                continue
             raise InputError(
                 f"the sheet {kind.name} is larger than the machine",
-                cause=f"{machine.name} travels {travel_mm[0]:g} x {travel_mm[1]:g} mm",
-                remedy="give the side along X first"
-                if fits_turned
-                else "give the part of the sheet that it reaches, or correct travel_mm in its profile",
+                cause=cause,
+                remedy="give the side along X first" if fits_turned else "give the part that it reaches",
             )
     return tuple(stock)
 

@@ -10,8 +10,16 @@ import numpy as np
 
 from gcodeopt.nest.atlas import Atlas
 from gcodeopt.nest.board import MOST_HITS, Board, add_hit, overlap_at, probe, put, room_for
-from gcodeopt.nest.kernel import Floats, Ints, Records, inlined, inner, pasted, kernel, record, uniform
+from gcodeopt.nest.kernel import Floats, Ints, Records, index, inlined, inner, kernel, pasted, record, uniform
 
+_NEAR_SAMPLES = 14
+_NEAR_SPREAD = 0.8  # of the part's own box
+_FAR_SAMPLES = 30
+_STARTS = 2
+_MOST_STEPS = 10
+_GROWTH = 1.09
+_GROWTH_WITH_DEPTH = 0.37
+_DECAY = 0.975
 _HEAVIEST = 1e12
 _RUN = record(active="i8", heavy="i8", stalled="i8", sweeps="i8", least="f8")
 
@@ -38,7 +46,7 @@ def new_separation(board: Board) -> Separation:
         np.zeros((MOST_HITS * count, 3)),
         np.zeros((4000 + 100 * count, 2), np.int64),
         board.parts.copy(),
-        np.zeros((20, 5)),
+        np.zeros((_STARTS + 1, 5)),
         np.zeros((MOST_HITS**2 + 2, 3)),
     )
 
@@ -89,7 +97,7 @@ def _list_overlaps(board: Board, atlas: Atlas, search: Separation) -> tuple[int,
         part = active[k]
         at = board.parts[part]
         search.queued[part] = run.sweeps
-        overlap_at(board, atlas, part, np.int64(at.shape), np.int64(at.sheet), at.x, at.y, np.inf)
+        overlap_at(board, atlas, part, index(at.shape), index(at.sheet), at.x, at.y, np.inf)
         for hit in range(board.state[0].hits):
             other = int(board.hits[hit, 0])
             if board.hits[hit, 1] > 0 and search.queued[other] != run.sweeps:
@@ -120,11 +128,11 @@ def _reweigh(board: Board, search: Separation, pairs: int) -> None:
                 continue
             heavy[run.heavy, 0], heavy[run.heavy, 1] = a, b
             run.heavy += 1
-        growth = (board.tune[6] + board.tune[7] * search.pairs[k, 2] / worst) / board.tune[5]
+        growth = (_GROWTH + _GROWTH_WITH_DEPTH * search.pairs[k, 2] / worst) / _DECAY
         weights[a, b] = weights[b, a] = min((1 + weights[a, b]) * growth - 1, _HEAVIEST)
     for k in range(run.heavy - 1, -1, -1):
         a, b = heavy[k, 0], heavy[k, 1]
-        weights[a, b] = weights[b, a] = max((1 + weights[a, b]) * board.tune[5] - 1, 0.0)
+        weights[a, b] = weights[b, a] = max((1 + weights[a, b]) * _DECAY - 1, 0.0)
         if weights[a, b] == 0:
             run.heavy -= 1
             heavy[k, 0], heavy[k, 1] = heavy[run.heavy, 0], heavy[run.heavy, 1]
@@ -134,14 +142,14 @@ def _reweigh(board: Board, search: Separation, pairs: int) -> None:
 def _move(board: Board, atlas: Atlas, search: Separation, part: int) -> bool:
     """Give a part the best pose found. False if it was found no place inside any sheet."""
     at, starts = board.parts[part], search.starts
-    best_shape, best_sheet, best_x, best_y = np.int64(at.shape), np.int64(at.sheet), at.x, at.y
+    best_shape, best_sheet, best_x, best_y = index(at.shape), index(at.sheet), at.x, at.y
     shape, sheet, x, y = best_shape, best_sheet, best_x, best_y
     least = np.inf
-    for k in range(int(board.tune[3]) + 1):
+    for k in range(_STARTS + 1):
         cost, x, y = _descend(board, atlas, search.steps, part, shape, sheet, x, y)
         if cost < least:
             least, best_shape, best_sheet, best_x, best_y = cost, shape, sheet, x, y
-        if least == 0 or k == int(board.tune[3]):
+        if least == 0 or k == _STARTS:
             break
         if k == 0:
             _sample(board, atlas, starts, part)
@@ -156,25 +164,25 @@ def _move(board: Board, atlas: Atlas, search: Separation, part: int) -> bool:
 def _sample(board: Board, atlas: Atlas, starts: Floats, part: int) -> None:
     """Fill `starts` with the most promising of some random poses, near and far, best first."""
     at, seed = board.parts[part], board.seed
-    for k in range(int(board.tune[3])):
+    for k in range(_STARTS):
         starts[k, 0] = np.inf
-    for sample in range(int(board.tune[2]) + int(board.tune[1])):
+    for sample in range(_NEAR_SAMPLES + _FAR_SAMPLES):
         shape = at.first_shape + int(uniform(seed) * at.shape_count)
-        near = sample < int(board.tune[2])
-        sheet = np.int64(at.sheet) if near else int(uniform(seed) * board.state[0].sheets)
+        near = sample < _NEAR_SAMPLES
+        sheet = index(at.sheet) if near else int(uniform(seed) * board.state[0].sheets)
         fits, x0, y0, x1, y1 = room_for(board, shape, sheet)
         if not fits:
             continue
         box = board.shapes[shape]
         if near:
-            x = at.x + (uniform(seed) - 0.5) * board.tune[9] * (box.x1 - box.x0)
-            y = at.y + (uniform(seed) - 0.5) * board.tune[9] * (box.y1 - box.y0)
+            x = at.x + (uniform(seed) - 0.5) * _NEAR_SPREAD * (box.x1 - box.x0)
+            y = at.y + (uniform(seed) - 0.5) * _NEAR_SPREAD * (box.y1 - box.y0)
         else:  # A little past the edges, so that poses against them are drawn often.
             x = x0 + uniform(seed) * (x1 - x0 + 0.4 * box.size) - 0.2 * box.size
             y = y0 + uniform(seed) * (y1 - y0 + 0.4 * box.size) - 0.2 * box.size
         x, y = min(max(x, x0), x1), min(max(y, y0), y1)
-        cost = probe(board, atlas, part, shape, sheet, x, y, starts[int(board.tune[3]) - 1, 0], False)
-        k = int(board.tune[3])
+        cost = probe(board, atlas, part, shape, sheet, x, y, starts[_STARTS - 1, 0], np.bool_(False))
+        k = _STARTS
         while k > 0 and cost < starts[k - 1, 0]:
             for column in range(5):
                 starts[k, column] = starts[k - 1, column]
@@ -190,13 +198,13 @@ def _descend(
     fits, x0, y0, x1, y1 = room_for(board, shape, sheet)
     least = np.inf
     steps[0, 0], steps[0, 1] = x, y
-    waiting = np.int64(fits)
-    for _ in range(int(board.tune[4])):
+    waiting = index(fits)
+    for _ in range(_MOST_STEPS):
         if waiting == 0:
             break
         waiting -= 1
         to_x, to_y = min(max(steps[waiting, 0], x0), x1), min(max(steps[waiting, 1], y0), y1)
-        cost = probe(board, atlas, part, shape, sheet, to_x, to_y, least, True)
+        cost = probe(board, atlas, part, shape, sheet, to_x, to_y, least, np.bool_(True))
         if cost >= least * (1 - 1e-9):
             continue
         least, x, y = cost, to_x, to_y
@@ -213,7 +221,7 @@ def _descend(
 @inlined
 def _propose(hits: Floats, count: int, x: float, y: float, farthest: float, steps: Floats) -> int:
     """Steps that clear one overlap, or two, or one while sliding along a contact. The best comes last."""
-    waiting = np.int64(0)
+    waiting = index(0)
     for a in range(count):
         depth, ax, ay, gain = hits[a, 1], hits[a, 2], hits[a, 3], hits[a, 4]
         if depth == 0:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gcodeopt.nest.board import OFFCUT_WORTH, SPARE, Board, open_next
-from gcodeopt.nest.kernel import Floats, Ints, inlined, inner, kernel, uniform
+from gcodeopt.nest.kernel import Floats, Ints, index, inlined, inner, kernel, uniform
 
 _PERFECT = 4
 
@@ -98,7 +98,7 @@ def _fill(board: Board, skyline: Skyline, left: int, ideal_x: float) -> tuple[in
     state, bands, waiting = board.state[0], skyline.bands, skyline.waiting
     sheet, touch = board.sheets[state.sheets], 0.1 * state.touch
     bands[0, 0], bands[0, 1], bands[1, 0] = sheet.y0, sheet.x0, sheet.y1
-    count, reach, area, overhang = np.int64(1), sheet.x0, 0.0, 0.0
+    count, reach, area, overhang = index(1), sheet.x0, 0.0, 0.0
     while left > 0:
         band = 0
         for k in range(1, count):
@@ -146,7 +146,7 @@ def _snuggest(
     for k in range(left):
         for turn in range(2):
             along, across = waiting[k, 2 + 2 * turn], waiting[k, 3 + 2 * turn]
-            score = np.int64(abs(along - high_wall) <= touch)
+            score = index(abs(along - high_wall) <= touch)
             if across >= gap - touch:
                 score += 2 + (abs(along - low_wall) <= touch)
             if (score > best) & (across <= gap + touch) & (along <= room + touch):

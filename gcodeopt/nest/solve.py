@@ -1,5 +1,6 @@
 """Runs the engines one after another within a budget, and keeps the best layouts that pass the check."""
 
+import os
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,16 +11,18 @@ from gcodeopt.errors import InputError
 from gcodeopt.nest.budget import Budget, by_clock
 from gcodeopt.nest.check import faults
 from gcodeopt.nest.genetic import BoxBreeder, OutlineBreeder
-from gcodeopt.nest.job import Job, Layout
+from gcodeopt.nest.job import Job, Layout, used_length_mm
 from gcodeopt.nest.model import MOST_SHEETS, Arrangement, Model, build_model
+from gcodeopt.nest.sparrow import sparrow_layout
 from gcodeopt.nest.squeeze import Squeezer
-
-import os
 
 E = lambda k, v: type(v)(os.environ.get(k, v))
 _WORK_PER_PART = 4_000_000
 _MOST_WORK = 200_000_000
+_WORK_PER_S = 20_000_000  # Roughly, on one core.
+_WORK_PER_EVALUATION = 20  # of spyrrow's
 _KEPT_PER_ENGINE = 3
+_CHEAP_MAPS = 20_000
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,10 +52,14 @@ def solve(job: Job, effort: Effort, *, count: int = 1, within: float = 0.0) -> l
 class _Search:
     def __init__(self, job: Job, effort: Effort) -> None:
         self.job, self.effort = job, effort
-        self.model = build_model(job, effort.seed)
+        self.work = effort.scale * min(_MOST_WORK, _WORK_PER_PART * job.part_count)
+        if effort.time_limit_s:
+            self.work = _WORK_PER_S * effort.time_limit_s
+        self.model = build_model(job, effort.seed, self.work)
         self.rng = np.random.default_rng(effort.seed)
         self.found: dict[str, list[Arrangement]] = {}
-        self.floor_mm2 = _least_material_mm2(self.model)
+        self.least_reach_mm = _least_reach_mm(self.model)
+        self.from_spyrrow: Candidate | None = None
         self.is_perfect = False
         self.shown = 0.0
 
@@ -60,17 +67,43 @@ class _Search:
         model = self.model
         outlines = OutlineBreeder(model, self.rng, self._keeper("bottom-left GA"))
         self._refuse_misfits(outlines.misfits())
-        squeezer = Squeezer(model, self.rng)
+        squeezer = Squeezer(model, self.rng, self.least_reach_mm)
         boxes = self._box_breeder()
         budget = Budget(self._meter())  # After the calls above, which compile the kernels if need be.
         if boxes is not None:
             boxes.run(budget.share(self._box_share()))
         if not self.is_perfect:
             outlines.run(budget.share(E("GA", 0.05)))
+        if self._suits_spyrrow() and not budget.is_over():
+            self._run_spyrrow(budget.share(1.0))
         keep = self._keeper("overlap removal")
         if not budget.is_over():
             for arrangement in squeezer.run(self._ranked()[0][1], budget.share(1.0)):
                 keep(arrangement)
+        engine, best = self._ranked()[0]
+        if model.map_count <= _CHEAP_MAPS and len(best.stocks):
+            self.found = {f"{engine}, settled": [outlines.settled(best)], **self.found}
+
+    def _suits_spyrrow(self) -> bool:
+        """One plain sheet, with so many different parts that their maps would take most of the search."""
+        model = self.model
+        is_plain = len(model.board.parts) == model.count and len(self.job.stock) == 1
+        return is_plain and len(self._ranked()[0][1].stocks) == 1 and E("SP", 0) > 0
+
+    def _run_spyrrow(self, budget: Budget) -> None:
+        job, limit_s = self.job, self.effort.time_limit_s
+        share = budget.end - budget.start
+        layout = sparrow_layout(
+            job,
+            self.effort.seed,
+            budget,
+            seconds=limit_s and share * limit_s,
+            evaluations=1 + int(share * self.work / _WORK_PER_EVALUATION),
+        )
+        self.model.charge(int(share * self.work))
+        if layout is not None and not faults(job, layout):
+            reach_mm = used_length_mm(layout.sheets[0], job) - job.margin_mm + job.spacing_mm / 2
+            self.from_spyrrow = Candidate(layout, self.model.material_mm2(np.zeros(1, np.int64), reach_mm))
 
     def _boxiness(self) -> float:
         shapes = self.model.board.shapes[self.model.board.parts["first_shape"][: self.model.count]]
@@ -79,19 +112,18 @@ class _Search:
 
     def _box_share(self) -> float:
         boxiness = self._boxiness()
-        return E("BOX", 0.7) if boxiness > 0.97 else 0.15 if boxiness > 0.88 else 0.005
+        return 0.7 if boxiness > 0.97 else 0.15 if boxiness > 0.88 else 0.005
 
     def _box_breeder(self) -> BoxBreeder | None:
         model = self.model
         if len(model.board.parts) > model.count:  # There are obstacles.
             return None
-        steps = min(E("CL", 200), 4_000_000 // model.count**2) if self._boxiness() > 0.88 else 0
+        steps = min(200, 4_000_000 // model.count**2) if self._boxiness() > 0.88 else 0
         return BoxBreeder(model, self.rng, self._keeper("skyline GA"), steps)
 
     def _meter(self) -> Callable[[], float]:
         effort, model = self.effort, self.model
-        allowed = effort.scale * min(_MOST_WORK, _WORK_PER_PART * model.count)
-        read = by_clock(effort.time_limit_s) if effort.time_limit_s else lambda: model.work / allowed
+        read = by_clock(effort.time_limit_s) if effort.time_limit_s else lambda: model.work / self.work
 
         def spent() -> float:
             if self.is_perfect or (effort.should_stop is not None and effort.should_stop()):
@@ -107,15 +139,21 @@ class _Search:
     def _keeper(self, engine: str) -> Callable[[Arrangement], None]:
         def keep(arrangement: Arrangement) -> None:
             kept = self.found.setdefault(engine, [])
-            if not any(np.array_equal(arrangement.parts, earlier.parts) for earlier in kept):
+            if not any(arrangement.is_like(earlier) for earlier in kept):
                 kept[:] = sorted([arrangement, *kept], key=lambda a: a.cost)[:_KEPT_PER_ENGINE]
-            self.is_perfect |= arrangement.cost <= self.floor_mm2 * (1 + 1e-7)
+            is_shortest = arrangement.reach_mm <= self.least_reach_mm * (1 + 1e-7)
+            is_whole = not len(self.model.homeless(arrangement))
+            self.is_perfect |= is_shortest and is_whole and len(arrangement.stocks) == 1
 
         return keep
 
     def _ranked(self) -> list[tuple[str, Arrangement]]:
         """Each engine's best comes before any engine's second best."""
-        places = [(k, a.cost, engine, a) for engine, kept in self.found.items() for k, a in enumerate(kept)]
+        places = [
+            (k, float(f"{a.cost:.9g}"), engine, a)
+            for engine, kept in self.found.items()
+            for k, a in enumerate(kept)
+        ]
         return [(engine, a) for _, _, engine, a in sorted(places, key=lambda place: place[:2])]
 
     def finalists(self, count: int, within: float) -> list[Candidate]:
@@ -132,6 +170,8 @@ class _Search:
                 first_fault = first_fault or found[0]
             else:
                 chosen.append(Candidate(layout, arrangement.cost))
+        if self.from_spyrrow is not None:
+            chosen = sorted([*chosen, self.from_spyrrow], key=lambda one: one.material_mm2)[:count]
         if chosen:
             return chosen
         if first_fault:
@@ -147,7 +187,7 @@ class _Search:
         return InputError(
             "the parts need more sheets than there are",
             cause=f"the best layout found leaves over {names}",
-            remedy=f"add stock, search for longer, or split the job; one job takes up to {MOST_SHEETS} sheets",
+            remedy=f"add stock, search for longer, or split the job, which may take up to {MOST_SHEETS} sheets",
         )
 
     def _refuse_misfits(self, misfits: list[int]) -> None:
@@ -169,10 +209,10 @@ def _listed(names: list[str], most: int = 20) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
-def _least_material_mm2(model: Model) -> float:
-    """What a single sheet with no waste, or as short as its longest part, would cost."""
+def _least_reach_mm(model: Model) -> float:
+    """How far a single sheet is covered if it has no waste, or is as short as its longest part."""
     if len(model.job.stock) > 1:
-        return 0.0
+        return -np.inf
     shapes, sheet = model.board.shapes, model.board.stock[0]
     height_mm = sheet["y1"] - sheet["y0"]
     first = model.board.parts["first_shape"][: model.count]
@@ -180,4 +220,4 @@ def _least_material_mm2(model: Model) -> float:
     lengths_mm = np.where(upright, shapes["fit_x1"] - shapes["fit_x0"], np.inf)[: model.item_shapes]
     longest_mm = np.minimum.reduceat(lengths_mm, np.unique(first)).max()
     length_mm = max(longest_mm, shapes["area"][first].sum() / max(height_mm, 1e-9))
-    return model.material_mm2(np.zeros(1, np.int64), sheet["x0"] + length_mm)
+    return float(sheet["x0"] + length_mm)
