@@ -142,7 +142,7 @@ def _test_program(profile: Machine, stroke_mm: float | None) -> tuple[str, dict[
     from gcodeopt.timing.rapids import rest_to_rest_s
 
     runs = calibrate.planned_runs(profile, rest_to_rest_s, stroke_mm)
-    program = calibrate.air_program(runs, rests=profile.dialect.name == "linuxcnc")
+    program = calibrate.air_program(runs)
     rows = [(number, run.axis, run.moves, run.length_mm, "") for number, run in enumerate(runs, 1)]
     sheet = write_csv(["run", "axis", "moves", "length_mm", "seconds"], rows).decode("utf-8-sig")
     return post(program, "linuxcnc", profile, name="calibration").text, {"sheet": sheet}

@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from msgspec import structs
 
 from gcodeopt.api.check import findings_report
 from gcodeopt.api.result import SCHEMA, Result
@@ -38,7 +39,8 @@ def post(
     error under `check`. The lines in errors and findings are the source's.
     """
     source, target = open_source(text, name), load_machine_or_dialect(to)
-    origin, assumed = load_machine_or_dialect(machine or "generic"), []
+    origin = load_machine_or_dialect(machine or "generic")
+    assumed: list[str] = []
     if origin.dialect.name == "generic" and origin.process == "auto":
         inferred, assumed = read_for(text, origin, name)
         origin, assumed = inferred.machine, [line for line in assumed if "times are" not in line]
@@ -67,7 +69,9 @@ def post(
 def _runs_as_it_is(program: Program, target: Machine) -> bool:
     """Macros and a builder's own codes need no translation between two machines of one dialect."""
     changes_kept = change_manner(target) == "code" or not len(program.codes.of(Role.TOOL_CHANGE))
-    same = program.machine.dialect == target.dialect and power_scale(program.machine, target) == 1
+    ours, theirs = program.machine.dialect, target.dialect
+    alike = structs.replace(ours, write=theirs.write, peck_clearance_mm=theirs.peck_clearance_mm) == theirs
+    same = alike and ours.write.units == theirs.write.units and power_scale(program.machine, target) == 1
     return same and changes_kept and len(program.words.line) > 0
 
 

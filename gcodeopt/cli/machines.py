@@ -98,9 +98,7 @@ def calibrate(
     if times:
         say("\n".join(_residuals(result.report)))
     elif not sheet:
-        say(
-            f"Time each run, fill in this table, and give it to `machines calibrate`:\n{result.report['sheet']}"
-        )
+        say(f"Time each run, and give this table to `machines calibrate`:\n{result.report['sheet']}")
     _deliver(result, output, json_path)
 
 

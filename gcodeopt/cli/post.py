@@ -33,6 +33,8 @@ def command(
     result = post(data, machine, to, name=name, allow_faults=allow_faults)
     write_output(output, result.data)
     write_json(json_path, result.report)
+    if result.report["status"] == "unchanged":
+        say(f"{name} is left as it is: it cannot be rewritten, but the target reads the same dialect")
     for line in [
         *(f"assumed: {line}" for line in result.report["assumptions"]),
         *finding_lines(result.report),

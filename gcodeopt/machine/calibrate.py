@@ -65,12 +65,13 @@ def planned_runs(machine: Machine, rapid_s: RapidTime, stroke_mm: float | None) 
     return runs
 
 
-def air_program(runs: list[Run], rests: bool) -> str:
+def air_program(runs: list[Run]) -> str:
     """In LinuxCNC's dialect. Each run goes out and back from where the tool stands, so it needs no offset."""
     room = {run.axis: run.length_mm / run.moves for run in reversed(runs)}
+    needed = " ".join(f"{axis}{room[axis]:g}" for axis in sorted(room))
     lines = [
         "(Calibration. Clear the table, take out the tool and set rapids to 100 percent.)",
-        f"(The head needs this many mm free towards plus: {' '.join(f'{a}{room[a]:g}' for a in sorted(room))})",
+        f"(The head needs this many mm free towards plus: {needed})",
         "G21 G17 G40 G94",
         "M5",
         "G91",
@@ -78,13 +79,12 @@ def air_program(runs: list[Run], rests: bool) -> str:
     for number, run in enumerate(runs, 1):
         step = f"{run.length_mm / run.moves:.1f}"
         lines += [f"(MSG, Run {number} of {len(runs)}. Time it from resume to standstill.)", "M0"]
-        lines += ["G61"] * (rests and number == 1)
         lines += [f"G0 {run.axis}{step}", f"G0 {run.axis}-{step}"] * (run.moves // 2)
     return "\n".join([*lines, "G90", "M2", ""])
 
 
 def read_runs(table: Table) -> list[Run]:
-    runs = []
+    runs: list[Run] = []
     for row in table.rows:
         axis = row.text("axis", "").upper().replace("XY", "")
         if axis not in ("", "X", "Y", "Z") or len(runs) == MOST_RUNS:
@@ -132,7 +132,8 @@ def _fit(runs: list[Run], motion: Motion, kind: str, rapid_s: RapidTime, file: s
         )
     by_axis = kind == "accel" and all(run.axis for run in runs)
     groups = np.array([run.axis if by_axis or run.axis == "Z" else "XY" for run in runs])
-    fitted_s, changes, figures = np.empty(len(runs)), {}, []
+    changes: dict[str, Any] = {}
+    fitted_s, figures = np.empty(len(runs)), []
     for axes in sorted(set(groups.tolist())):
         some = [run for run, group in zip(runs, groups, strict=True) if group == axes]
         group = _Group(some, axes, motion, kind, rapid_s, file)
@@ -174,7 +175,7 @@ class _Group:
             raise InputError(
                 f"the runs in {self.axes} do not show a speed",
                 file=self.file,
-                cause="it takes two or more runs, with moves of different lengths, and longer moves must take longer",
+                cause="it takes runs with moves of different lengths, and longer moves must take longer",
                 remedy="check that length_mm is each run's total, and that the times are in their rows",
             )
         return 1 / pace, float(np.clip(loss_s, 1e-3, 1e3))

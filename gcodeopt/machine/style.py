@@ -35,6 +35,7 @@ class WriteStyle(Settings, frozen=True, kw_only=True):
     decimals_inch: Decimals = 5
     decimal_point: bool = False
     feed_needs_point: bool = False
+    feed_before_units: bool = False
     whole_numbers: Annotated[str, Meta(pattern=r"^[A-Z]*\Z")] = ""
     code_digits: Literal[1, 2] = 1
     # Layout.

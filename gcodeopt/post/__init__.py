@@ -8,6 +8,8 @@
       equipment     tools, spindle, coolant and stops
       cycles        holes, kept as cycles or written out
       head          moves, rounded without drift; `arcs` keeps arcs valid
+      bulk          long runs of plain moves, by a kernel
+      settings      modes, offsets and machine positions
       writer        numbers, comments, line numbers and the frame of the file
     verify.across reads both texts afresh and compares their motion
     check         what the target would reject or get wrong

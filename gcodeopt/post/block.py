@@ -61,10 +61,10 @@ class Block:
         return self.program.words.error(self.line, message, cause=cause, remedy=remedy)
 
 
-def read_blocks(program: Program, line_count: int) -> Iterator[Block]:
+def read_blocks(program: Program, start: int, end: int) -> Iterator[Block]:
     words = program.words
-    for first in range(0, line_count, _LINES_AT_ONCE):
-        stop = min(first + _LINES_AT_ONCE, line_count)
+    for first in range(start, end, _LINES_AT_ONCE):
+        stop = min(first + _LINES_AT_ONCE, end)
         blocks = [Block(program, *line) for line in enumerate(words.flags[first:stop].tolist(), first)]
         some = slice(words.first_word[first], words.first_word[stop])
         columns = (words.line, words.letter, words.value, program.modes.meaning, program.codes.role)

@@ -163,12 +163,15 @@ def _extent(program: Program) -> Iterator[Fault]:
         starts = np.unique(moves.first_of_line[np.flatnonzero(frames | (lost & floating.all()))])
         starts = np.union1d([0], starts[starts < len(moves)])
         low, high = (np.where(known & ~unsure, bound, np.nan) for bound in _reach_mm(program, axis))
+        if floating.all():
+            low, high = np.minimum(low, moves.start_mm[:, axis]), np.maximum(high, moves.start_mm[:, axis])
         span = np.fmax.reduceat(high, starts) - np.fmin.reduceat(low, starts)
         for frame in np.flatnonzero(span > travel[axis] + 1e-6)[:1].tolist():
             some = slice(starts[frame], None)
             so_far = np.fmax.accumulate(high[some]) - np.fmin.accumulate(low[some])
             line = moves.line[some][so_far > travel[axis] + 1e-6][:1]
-            message = f"the program spans {span[frame]:.1f} mm in {'XYZ'[axis]}, beyond the travel of {travel[axis]:g}"
+            extent = f"{span[frame]:.1f} mm in {'XYZ'[axis]}"
+            message = f"the program's extent of {extent} is beyond the machine's travel of {travel[axis]:g}"
             yield Fault(
                 "travel", "error", line, message, "use a larger machine, or correct travel_mm in its profile"
             )

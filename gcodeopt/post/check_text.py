@@ -23,7 +23,7 @@ _MACRO = re.compile(
     rb"[#\[]|^\s*(?:n\d+\s*)?(?:o\s*(?:<|\d+\s*[a-z]{2})|goto|if|while|end\s*\d|do\s*\d)", re.I
 )
 _BUILDERS_OWN = (Role.UNKNOWN, Role.SETTING, Role.OUTPUT, Role.SERVO, Role.WAIT, Role.MESSAGE)
-_GROUPS = {
+_GROUPS: dict[str, tuple[Role, ...]] = {
     "motion": tuple(role for role in MOTION_ROLES if role != Role.CANCEL_CYCLE),
     "plane": (Role.PLANE_XY, Role.PLANE_ZX, Role.PLANE_YZ),
     "units": (Role.MM, Role.INCH),
@@ -213,7 +213,8 @@ def _decimal_points(program: Program, prose: np.ndarray) -> Iterator[Fault]:
         bare = bare[~counts]
     for word in bare[:1].tolist():
         unit = "s" if codes.has(Role.DWELL)[words.line[word]] else "mm"
-        message = f"{word_text(program, word)} has no decimal point, so it reads as {program.modes.meaning[word]:g} {unit}"
+        reading = f"{program.modes.meaning[word]:g} {unit}"
+        message = f"{word_text(program, word)} has no decimal point, so it reads as {reading}"
         yield Fault(
             "decimal-point", "error", words.line[bare], message, 'add the point, or set bare_number = "units"'
         )

@@ -24,7 +24,8 @@ def free_text(block: Block) -> str:
 
 def split_comments(text: str) -> list[tuple[str, bool]]:
     """Each comment's text, and whether it was in brackets."""
-    comments, depth, start = [], 0, 0
+    comments: list[tuple[str, bool]] = []
+    depth = start = 0
     for mark in _BRACKET.finditer(text):
         if mark[0] == ";" and not depth:
             return [*comments, (text[mark.end() :], False)]

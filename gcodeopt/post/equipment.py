@@ -51,7 +51,7 @@ class Equipment:
         self.spindle, self.coolant = Role.SPINDLE_OFF, 0
         self.blanks = needs_blanking(self.program, head.target)
         self._source_style = self.program.machine.dialect.write
-        self._scale = power_scale(self.program.machine, head.target)
+        self.power_scale = power_scale(self.program.machine, head.target)
         moves = self.program.moves
         self._cut_lines = moves.line[(moves.kind != tracer.RAPID) & (moves.kind != tracer.DWELL)]
         self._z_lines = np.flatnonzero(self.program.words.has("Z"))
@@ -80,14 +80,11 @@ class Equipment:
             return
         self.head.cancel_cycle()
         tool = block.mode(Mode.TOOL)
-        if self.manner != "pause":
-            named = "" if math.isnan(tool) else self.out.plain("T", tool)
-            if self.manner == "both":
-                self._pause(block, tool, (named, self.need(block, Role.TOOL_CHANGE)))
-            else:
-                self.out.put(named, self.need(block, Role.TOOL_CHANGE))
+        change = ("" if math.isnan(tool) else self.out.plain("T", tool), self.codes.code(Role.TOOL_CHANGE))
+        if self.manner == "code":
+            self.out.put(*change)
         else:
-            self._pause(block, tool, ())
+            self._pause(block, tool, change if self.manner == "both" else ())
 
     def _pause(self, block: Block, tool: float, change: tuple[str, ...]) -> None:
         self.out.note("tool changes are pauses: change the tool, set Z zero, raise Z and resume")
@@ -112,14 +109,11 @@ class Equipment:
             self.head.go(block, Role.RAPID, (0, 0, high), (0, 0, low))
 
     def _lift_mm(self, block: Block) -> tuple[float, float]:
-        """Where Z stands, and the highest that it has been since it was last unknown; NaN if it is unknown."""
+        """Where Z stands, and the highest that it has been since it was last unknown; or NaN."""
         moves, stop = self.program.moves, block.moves().start
-        first = _last_before(self._unknown_z, stop) + 1
-        if first >= stop or _last_before(self._z_lost, block.line) > moves.line[stop - 1]:
-            return math.nan, math.nan
-        lost_line = _last_before(self._z_lost, block.line)
-        first = max(first, int(moves.first_of_line[max(lost_line, 0)]))
-        if self.program.barriers.lost_after[moves.line[stop - 1]] & tracer.Z_FLOATING:
+        lost_line = max(_last_before(self._z_lost, block.line), 0)
+        first = max(_last_before(self._unknown_z, stop) + 1, int(moves.first_of_line[lost_line]))
+        if first >= stop or self.program.barriers.lost_after[moves.line[stop - 1]] & tracer.Z_FLOATING:
             return math.nan, math.nan
         return float(moves.end_mm[stop - 1, 2]), float(moves.end_mm[first:stop, 2].max())
 
@@ -153,7 +147,7 @@ class Equipment:
 
     def speed_word(self, block: Block) -> str:
         speed = block.mode(Mode.SPEED)
-        return "" if math.isnan(speed) else self.out.plain("S", speed * self._scale)
+        return "" if math.isnan(speed) else self.out.plain("S", speed * self.power_scale)
 
     def set_spindle(self, block: Block, role: Role, *, with_speed: bool = False, select: str = "") -> None:
         if self.style.speed_needs_code:

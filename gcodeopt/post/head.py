@@ -33,8 +33,8 @@ class Head:
         self.before: list[str] = []
         self.after: list[str] = []
         """Words that wait for the next block: modes in front of it, and such as S behind."""
-        self._error_mm = dict.fromkeys("XYZ", 0.0)
-        self._feed_word = ""
+        self.error_mm = dict.fromkeys("XYZ", 0.0)
+        self.feed_word = ""
         self.set_units(inch=False)
         moves = program.moves
         arcs = np.flatnonzero(moves.kind == tracer.ARC)
@@ -43,7 +43,7 @@ class Head:
         self._mismatch_mm[arcs] = safe_mismatch_mm(
             self.style,
             moves.polar_start(arcs)[0],
-            inch if self.style.units == "keep" else np.bool_(self.inch),
+            inch if self.style.units == "keep" else np.array(self.inch),
         )
 
     def set_units(self, *, inch: bool) -> None:
@@ -51,19 +51,19 @@ class Head:
         self.unit_mm = MM_PER_INCH if self.inch else 1.0
         self.decimals = self.style.decimals_inch if self.inch else self.style.decimals_mm
         self.step_mm = self.unit_mm / 10**self.decimals
-        self._feed_word = ""
+        self.feed_word = ""
 
     def length(self, letter: str, length_mm: float) -> str:
         return letter + self.out.real(length_mm / self.unit_mm, self.decimals)
 
     def rounded_mm(self, length_mm: float) -> float:
-        return round(length_mm / self.unit_mm, self.decimals) * self.unit_mm
+        return float(self.length("", length_mm)) * self.unit_mm
 
     def axis_word(self, axis: str, value_mm: float) -> str:
         """A position, or in G91 a step."""
-        wanted_mm = value_mm + self._error_mm[axis] if self.incremental else value_mm
+        wanted_mm = value_mm + self.error_mm[axis] if self.incremental else value_mm
         text = self.out.real(wanted_mm / self.unit_mm, self.decimals)
-        self._error_mm[axis] = wanted_mm - float(text) * self.unit_mm
+        self.error_mm[axis] = wanted_mm - float(text) * self.unit_mm
         return axis + text
 
     def axis_words(self, start: Point, end: Point, stated: str = "") -> list[str]:
@@ -77,7 +77,7 @@ class Head:
         """The source's feed, unless the target already has it."""
         feed, manner = block.mode(Mode.FEED), block.mode(Mode.FEED_MODE)
         if math.isnan(feed):
-            if self._feed_word and self.target.dialect.rapid_uses_feed:
+            if self.feed_word and self.target.dialect.rapid_uses_feed:
                 raise block.refusal(
                     "this move has no feed", "it would run at the speed of the last rapid", "add an F word"
                 )
@@ -90,7 +90,7 @@ class Head:
         )
 
     def _new_feed(self, word: str, restate: bool) -> str:
-        changed, self._feed_word = word != self._feed_word, word
+        changed, self.feed_word = word != self.feed_word, word
         return word if changed or restate else ""
 
     def _rapid_feed(self, block: Block, words: Sequence[str]) -> str:
@@ -185,17 +185,17 @@ class Head:
 
     def _rounded_arc(self, piece: "_Piece", arc: Arc, rise: tuple[float, float], restate: bool) -> None:
         u, v = "XYZ"[piece.axes[0]], "XYZ"[piece.axes[1]]
-        errors = dict(self._error_mm)
+        errors = dict(self.error_mm)
         start = arc.start - complex(errors[u], errors[v])
         words = self.axis_words(*piece.ends(arc, rise), piece.stated + u + v)
-        end = arc.end - complex(self._error_mm[u], self._error_mm[v])
+        end = arc.end - complex(self.error_mm[u], self.error_mm[v])
         shape = self._arc_shape(piece, arc, start, end)
         if shape:
             self.move(piece.block, piece.role, words + shape, restate=restate)
         elif arc.rise_mm <= max(self.step_mm, _SHORTEST_CHORD_MM):
             self.move(piece.block, Role.LINE, words)
         else:
-            self._error_mm = errors
+            self.error_mm = errors
             middle = (rise[0] + rise[1]) / 2
             self._rounded_arc(piece, arc.part(0, 2), (rise[0], middle), restate)
             self._rounded_arc(piece, arc.part(1, 2), (middle, rise[1]), restate)

@@ -35,12 +35,34 @@ class Settings:
         for role, code in block.take_codes(Role.MM, Role.INCH):
             self.head.set_units(inch=role == Role.INCH)
             self.state_units(block, code)
+            if "F" in block.words and self.source.dialect.write.feed_before_units:
+                self.out.note(
+                    f"this F is taken in the units of {code}; the source's controller reads it first"
+                )
 
     def state_units(self, block: Block, source_code: str) -> None:
         code = self.codes.code(Role.INCH if self.head.inch else Role.MM)
         if self.head.inch and not code:
             raise self.unsupported(block, source_code, remedy='set units = "mm" in the target\'s [write]')
         self.out.put(code)
+
+    def safe_start(self, block: Block) -> None:
+        """State the modes that the source leaves to its controller, since the target may wake in others."""
+        program, style = self.head.program, self.head.style
+        first_move = program.moves.line[0] if len(program.moves) else -1
+
+        def unstated(mode: Mode) -> bool:
+            return (
+                first_move >= 0 and not (program.words.line[program.modes.setters[mode]] <= first_move).any()
+            )
+
+        if unstated(Mode.UNITS) and style.units != "keep":
+            self.state_units(block, "G20")
+        if unstated(Mode.UNITS):
+            self.out.note("the program states no units before it moves, so it is read as millimetres")
+        defaults = ((Mode.PLANE, Role.PLANE_XY), (Mode.DISTANCE, Role.ABSOLUTE))
+        codes = [self.codes.code(role) for mode, role in defaults if unstated(mode)]
+        self.out.put(*codes, self.arc_centres() if style.state_arc_centres else "")
 
     def arc_centres(self) -> str:
         absolute = self.codes.dialect.arc_centres == "absolute"
@@ -201,6 +223,12 @@ class Settings:
                 )
             self.head.cancel_cycle()
             position = self._position(block)
+            if position and role == Role.MACHINE_COORDINATES and self.head.incremental:
+                raise block.refusal(
+                    f"{code} under G91 cannot be kept",
+                    "some controllers ignore it, and others stop",
+                    "add G90",
+                )
             if position:
                 self.out.note(f"{code} goes to a machine position: check that it is safe on the target")
             if role == Role.HOME:

@@ -10,6 +10,7 @@ from gcodeopt.gcode.program import Program
 from gcodeopt.machine import Machine
 from gcodeopt.machine.dialect import Role
 from gcodeopt.post.block import Block, read_blocks
+from gcodeopt.post.bulk import plain_runs, write_run
 from gcodeopt.post.comments import free_text, line_text, write_active_comments
 from gcodeopt.post.cycles import Cycles
 from gcodeopt.post.equipment import Equipment
@@ -48,17 +49,20 @@ class _Translation:
 
     def run(self) -> Writer:
         count = running_lines(self.program)
-        block = Block(self.program, 0, 0)
         if not self.program.words.line.size:
             raise InputError(
                 "there is no program here",
                 file=self.program.source.name,
                 remedy="give a file that holds G-code",
             )
-        self._open(block)
-        for block in read_blocks(self.program, count):
-            self.out.begin(block.line, block.take_number("N"), bool(block.flags & lexer.BLOCK_DELETE))
-            self._line(block)
+        self._open(Block(self.program, 0, 0))
+        done = 0
+        for first, stop in plain_runs(self.equipment, count):
+            self._lines(done, first)
+            write_run(self.head, first, stop)
+            done = stop
+        self._lines(done, count)
+        block = Block(self.program, count - 1, 0)
         self.out.begin(block.line)
         if not self._ended:
             self.equipment.end(block, "M30" if self.style.percent == "required" else "M2")
@@ -67,6 +71,13 @@ class _Translation:
         if self.style.percent == "required":
             self.out.verbatim("%")
         return self.out
+
+    def _lines(self, first: int, stop: int) -> None:
+        if first and self.head.motion in _PLAIN_MOTION:  # As a run in bulk left it.
+            self._last_plain_motion = self.head.motion
+        for block in read_blocks(self.program, first, stop):
+            self.out.begin(block.line, block.take_number("N"), bool(block.flags & lexer.BLOCK_DELETE))
+            self._line(block)
 
     def _open(self, block: Block) -> None:
         words, style, out = self.program.words, self.style, self.out
@@ -84,10 +95,7 @@ class _Translation:
             out.comment(f"Program O{number:.0f}")
         for line in style.header:
             out.verbatim(line)
-        if style.units != "keep" and not len(self.program.modes.setters[Mode.UNITS]):
-            self.settings.state_units(block, "G20")
-        if style.state_arc_centres:
-            out.put(self.settings.arc_centres())
+        self.settings.safe_start(block)
         codes = self.program.codes
         if (
             style.home == "reference"

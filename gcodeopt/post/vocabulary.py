@@ -1,7 +1,16 @@
 """The codes that a dialect has."""
 
+from functools import cache
+
+from gcodeopt.machine import load_dialect
 from gcodeopt.machine.dialect import Dialect, Role
 from gcodeopt.machine.style import spelt_out
+
+
+@cache
+def _common_codes() -> frozenset[tuple[str, Role]]:
+    codes = load_dialect("generic").codes
+    return frozenset((code, Role[role.upper()]) for role in codes for code in codes[role])
 
 
 class Vocabulary:
@@ -16,7 +25,9 @@ class Vocabulary:
         self.unsupported = spelt_out(style.unsupported)
         self.advisory = spelt_out(style.advisory)
         self.listed = spelt_out(style.supported + style.also_supported) - self.unsupported
-        known = {code for code, role in self.roles.items() if role != Role.UNKNOWN and not style.supported}
+        # A dialect that gives a code a role of its own need not list it again.
+        inherited = _common_codes() if style.supported else frozenset()
+        known = {code for code, role in self.roles.items() - inherited if role != Role.UNKNOWN}
         self.supported = self.listed | (known - self.unsupported)
         self.optional = spelt_out(style.optional) - self.supported - self.unsupported
         self._accepted = self.supported | self.optional

@@ -20,7 +20,7 @@ class Writer:
         """For each line written, the source line that it came from."""
         self.notes: dict[str, int] = {}
         """What the operator should know, each with the first source line that it concerns."""
-        self._point = self.style.decimal_point or dialect.bare_number == "increments"
+        self.keeps_point = self.style.decimal_point or dialect.bare_number == "increments"
         self._unwanted = re.compile(f"[^A-Za-z0-9 {re.escape(self.style.comment_punctuation)}]|[()]")
         self._source_line, self._skippable, self._numbered = 0, False, 0
         self._label: float | None = None
@@ -33,11 +33,9 @@ class Writer:
 
     def real(self, value: float, decimals: int) -> str:
         """A length or a feed."""
-        text = f"{value:.{decimals}f}".rstrip("0")
-        if text[-1] != ".":
-            return text
-        text = "0." if text == "-0." else text
-        return text if self._point else text[:-1]
+        scale = 10**decimals
+        text = f"{round(value * scale) / scale:.{decimals}f}".rstrip("0")
+        return text if self.keeps_point else text.rstrip(".")
 
     def plain(self, letter: str, value: float) -> str:
         """A word that counts or names something, and has a point only where it needs one."""
@@ -49,7 +47,7 @@ class Writer:
         if unit == "milliseconds":
             return f"P{round(seconds * 1000)}"
         text = f"P{seconds:.4f}".rstrip("0")
-        return text if unit == "seconds-with-point" or self._point else text.rstrip(".")
+        return text if unit == "seconds-with-point" or self.keeps_point else text.rstrip(".")
 
     def put(self, *words: str) -> None:
         """One block; several where the controller takes one code a line."""

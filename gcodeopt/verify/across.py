@@ -7,6 +7,7 @@ import numpy as np
 from msgspec import structs
 
 from gcodeopt.gcode import lexer, tracer
+from gcodeopt.gcode.barriers import ALL_AXES, Barrier
 from gcodeopt.gcode.modes import MM_PER_INCH, Mode
 from gcodeopt.gcode.program import Program, read_program
 from gcodeopt.gcode.source import Source
@@ -56,12 +57,15 @@ class _Side:
         self.count = int(moves.first_of_line[self.line_count])
         self.table = moves.table[: self.count]
         self.events = events(program, self.line_count)
-        self.tags = np.zeros((self.count + 1, 3), np.int64)
+        self.tags = np.zeros((self.count + 1, 4), np.int64)
         self.tags[:-1, across_path.KIND] = moves.kind[: self.count]
         self.tags[:-1, across_path.PLANE] = moves.plane[: self.count]
         following = moves.first_of_line[self.lines_of(marks)]
         marked = following if marks == Role.TOOL_CHANGE else following[following > 0] - 1
         self.tags[marked, across_path.AT_CHANGE] = 1
+        pauses = moves.first_of_line[self.lines_of(Role.STOP) + 1]
+        pauses = np.append(pauses, following) if marks == Role.TOOL_CHANGE else pauses
+        self.tags[:, across_path.PAUSES] = np.cumsum(np.bincount(pauses, minlength=self.count + 1))
 
     def lines_of(self, *roles: Role) -> np.ndarray:
         lines = self.program.words.line[self.program.codes.of(*roles)]
@@ -71,7 +75,7 @@ class _Side:
         return int(self.program.moves.line[move]) if move < self.count else max(self.line_count - 1, 0)
 
     def switch(self, mode: Mode, lines: np.ndarray) -> np.ndarray:
-        """The spindle or the coolant during a move, which on some controllers outlasts an M5 or M9 beside it."""
+        """The spindle or the coolant during a move. On some controllers it outlasts an M5 or M9 there."""
         program = self.program
         if program.machine.dialect.write.switches_off_after_move:
             off = program.codes.has(Role.SPINDLE_OFF if mode == Mode.SPINDLE else Role.COOLANT_OFF)
@@ -85,6 +89,13 @@ class _Side:
     def events_before(self, lines: np.ndarray) -> np.ndarray:
         return np.searchsorted([event.line for event in self.events], lines, side="right")
 
+    def pauses_between(self, lines: np.ndarray) -> np.ndarray:
+        """The stops and tool changes between each move and the one before. A stop follows its line's move."""
+        stops = np.searchsorted(self.lines_of(Role.STOP), lines)
+        return np.diff(
+            stops + np.searchsorted(self.lines_of(Role.TOOL_CHANGE), lines, side="right"), prepend=0
+        )
+
     def length_row(self, lines: np.ndarray) -> np.ndarray:
         """The H in force, or 0."""
         program, marks = self.program, self.lines_of(Role.LENGTH_OFFSET, Role.LENGTH_CANCEL)
@@ -97,6 +108,8 @@ class _Side:
 class _Comparison:
     def __init__(self, source: Program, result: Program) -> None:
         self.source, self.result = _Side(source, Role.TOOL_CHANGE), _Side(result, Role.STOP)
+        if len(self.result.lines_of(Role.STOP)) == len(self.source.lines_of(Role.STOP)):
+            self.result.tags[:, across_path.AT_CHANGE] = 0  # No tool change became a pause.
         style = result.machine.dialect.write
         inch = len(result.codes.of(Role.INCH))
         self.step_mm = max(10.0**-style.decimals_mm, bool(inch) * MM_PER_INCH * 10.0**-style.decimals_inch)
@@ -106,14 +119,9 @@ class _Comparison:
     def differences(self, power_scale: float) -> Iterator[Difference]:
         source, result = self.source, self.result
         partner = np.full(result.count, -1, np.int64)
+        tolerances = (self.tolerance_mm, float(self.chord_error_mm))
         i, j = across_path.pair_moves(
-            source.table,
-            source.tags,
-            result.table,
-            result.tags,
-            self.tolerance_mm,
-            self.chord_error_mm,
-            partner,
+            source.table, source.tags, result.table, result.tags, tolerances, partner
         )
         if i < source.count or j < result.count:
             yield Difference(source.line(i), f"the path differs at line {result.line(j) + 1} of the result")
@@ -127,7 +135,10 @@ class _Comparison:
         ours, theirs = moves.line[partner[made]], result.program.moves.line[made]
         kind = moves.kind[partner[made]]
         cut = (kind != tracer.RAPID) & (kind != tracer.DWELL)
-        for name, wrong in self._states(ours, theirs, cut, power_scale):
+        # The reader keeps the last value of an axis that it has lost, so the paths alone would hide this.
+        unstated = result.program.moves.flags[made] & ~moves.flags[partner[made]] & ALL_AXES != 0
+        unstated &= cut & (not (result.program.barriers.kind == Barrier.UNSURE).any())
+        for name, wrong in [("set of stated axes", unstated), *self._states(ours, theirs, cut, power_scale)]:
             if wrong.any():
                 at = wrong.argmax()
                 yield Difference(int(ours[at]), f"the {name} differs at line {theirs[at] + 1} of the result")
@@ -163,6 +174,9 @@ class _Comparison:
         yield "work offset", source.frame(ours) != result.frame(theirs)
         yield "order of machine moves and outputs", source.events_before(ours) != result.events_before(theirs)
         yield "cutter compensation", np.not_equal(*modes(Mode.COMP))
+        row, posted_row = modes(Mode.RADIUS_OFFSET)
+        offset_path = cut & (modes(Mode.COMP)[0] >= Role.COMP_ON) & ~np.isnan(row)
+        yield "D offset", offset_path & (posted_row != row) & (posted_row != modes(Mode.TOOL)[0])
         yield "feed mode", cut & np.not_equal(*modes(Mode.FEED_MODE))
         yield "feed", cut & ~np.isclose(*modes(Mode.FEED), rtol=1e-3, atol=self.step_mm / 2, equal_nan=True)
         spindle, posted = source.switch(Mode.SPINDLE, ours), result.switch(Mode.SPINDLE, theirs)
@@ -171,11 +185,9 @@ class _Comparison:
         same_speed = np.isclose(speed * power_scale, posted_speed, rtol=0.01, equal_nan=True)
         yield "spindle speed", cut & (spindle != Role.SPINDLE_OFF) & ~same_speed
         yield "coolant", cut & (source.switch(Mode.COOLANT, ours) != result.switch(Mode.COOLANT, theirs))
-        stops = [np.searchsorted(side.lines_of(Role.STOP, Role.TOOL_CHANGE), lines) for side, lines in
-                 ((source, ours), (result, theirs))]  # fmt: skip
-        passed = [np.diff(count[cut], prepend=0) for count in stops]
+        pauses, posted_pauses = source.pauses_between(ours[cut]), result.pauses_between(theirs[cut])
         lost = np.zeros_like(cut)
-        lost[cut] = (passed[1] < passed[0]) | ((passed[0] == 0) & (passed[1] > 0))
+        lost[cut] = (posted_pauses < pauses) | ((pauses == 0) & (posted_pauses > 0))
         yield "place of a stop or a tool change", lost
         if len(result.lines_of(Role.TOOL_CHANGE)):
             yield "tool", cut & ~np.isclose(*modes(Mode.TOOL), rtol=0, equal_nan=True)

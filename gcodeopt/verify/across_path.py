@@ -1,4 +1,4 @@
-"""The kernel that walks two lists of moves together. It is told nothing of how one was made from the other."""
+"""The kernel that walks two lists of moves together, told nothing of how one was made from the other."""
 
 import math
 
@@ -7,8 +7,9 @@ from numba import njit
 
 from gcodeopt.gcode.tracer import AMOUNT, ARC, CENTRE, DWELL, END, FEED, RAPID, START
 
-KIND, PLANE, AT_CHANGE = range(3)
-"""Columns of a table of tags. AT_CHANGE: in the source, a tool change precedes; in the result, a stop follows."""
+# Columns of a table of tags. PAUSES counts the stops and tool changes before a move. AT_CHANGE marks,
+# in the source, the move after a tool change; in the result, the move before a stop.
+KIND, PLANE, PAUSES, AT_CHANGE = range(4)
 _DWELL_TOLERANCE_S = 0.00051
 
 
@@ -63,10 +64,10 @@ def _share_of(row: np.ndarray, tag: np.ndarray, point: np.ndarray, reached: floa
 
 @njit(cache=True)
 def _follows(
-    row: np.ndarray, tag: np.ndarray, piece: np.ndarray, piece_tag: np.ndarray, reached: float, tolerance: float,
-    points: np.ndarray,
+    row: np.ndarray, tag: np.ndarray, piece: np.ndarray, piece_tag: np.ndarray, reached: float,
+    tolerance: float, points: np.ndarray,
 ) -> float:  # fmt: skip
-    """The share of an arc that is done once `piece` has run along it, or -1 if it strays or turns back."""
+    """The share of an arc that is done once `piece` has run, or -1 if it strays or turns back."""
     samples = 4 + int(2 * abs(piece[AMOUNT]))
     slack = tolerance / max(_length(row, tag), 1e-12)
     for sample in range(1, samples + 1):
@@ -98,10 +99,52 @@ def _coincide(
 
 
 @njit(cache=True)
-def _is_nothing(row: np.ndarray, tag: np.ndarray, tolerance: float) -> bool:
+def _vanishes(
+    row: np.ndarray, tag: np.ndarray, others: np.ndarray, done: int, lift: float, near: float
+) -> bool:
+    """Whether a move is too small to see, and ends where the other program stands."""
     if tag[KIND] == DWELL:
         return row[AMOUNT] <= _DWELL_TOLERANCE_S
-    return _length(row, tag) <= tolerance
+    return _length(row, tag) <= near and (done == 0 or _apart(row, END, others[done - 1], END, lift) <= near)
+
+
+@njit(cache=True)
+def _arc_tolerance(row: np.ndarray, tag: np.ndarray, tolerance_mm: float, chord_error_mm: float) -> float:
+    """An arc whose two radii differ has no one true path."""
+    first, last = _radii(row, tag[PLANE]) if tag[KIND] == ARC else (0.0, 0.0)
+    return 2 * tolerance_mm + chord_error_mm + abs(first - last)
+
+
+@njit(cache=True)
+def _is_cut(tag: np.ndarray) -> bool:
+    return tag[KIND] == ARC or tag[KIND] == FEED
+
+
+@njit(cache=True)
+def _same_move(
+    row: np.ndarray, tag: np.ndarray, piece: np.ndarray, piece_tag: np.ndarray, lift: float,
+    tolerances: tuple[float, float], points: np.ndarray,
+) -> bool:  # fmt: skip
+    if tag[KIND] != piece_tag[KIND] and not (_is_cut(tag) and _is_cut(piece_tag)):
+        return False
+    if tag[KIND] == DWELL:
+        return abs(row[AMOUNT] - piece[AMOUNT]) <= _DWELL_TOLERANCE_S
+    arrives = _apart(row, END, piece, END, 0.0) <= tolerances[0]
+    if tag[KIND] == RAPID:
+        return arrives or (
+            row[START + 2] == row[END + 2] and _apart(row, END, piece, END, lift) <= tolerances[0]
+        )
+    if not arrives or lift != 0.0:
+        return False
+    curved = tag[KIND] == ARC or piece_tag[KIND] == ARC
+    return not curved or _coincide(row, tag, piece, piece_tag, _arc_tolerance(row, tag, *tolerances), points)
+
+
+@njit(cache=True)
+def _rise(row: np.ndarray, tag: np.ndarray) -> float:
+    """How far a rapid along Z alone goes up; NaN for any other move."""
+    upright = tag[KIND] == RAPID and row[START] == row[END] and row[START + 1] == row[END + 1]
+    return row[END + 2] - row[START + 2] if upright else np.nan
 
 
 @njit(cache=True, nogil=True)
@@ -110,76 +153,48 @@ def pair_moves(
     source_tags: np.ndarray,
     result: np.ndarray,
     result_tags: np.ndarray,
-    tolerance_mm: float,
-    chord_error_mm: float,
+    tolerances: tuple[float, float],
     partner: np.ndarray,
 ) -> tuple[int, int]:
-    """Fill in the source move that each move of the result makes, or -1. Returns where the two part ways.
+    """Fill in the source move that each move of the result makes, and return where the two part ways.
 
-    They agree if that is the end of both. The result may split an arc, and may rise at a tool change as
-    long as it only rapids until it is back at the source's level. Nothing else may be added or left out.
+    They agree if that is the end of both. The result may split an arc or a retract. It may rise for a tool
+    change, if it only rapids until it is back at the source's level. Nothing else may come or go.
+    `tolerances` are of a point and of a chord, in mm. Each table of tags has one row more than its moves.
     """
-    points = np.empty((2, 3))
+    points, near = np.empty((2, 3)), tolerances[0]
     i, j, reached, lift = 0, 0, 0.0, 0.0
-    count = len(source)
-    while i < count or j < len(result):
-        if j < len(result):
-            piece, piece_tag = result[j], result_tags[j]
-            rise = piece[END + 2] - piece[START + 2]
-            upright = piece_tag[KIND] == RAPID and _apart(piece, START, piece, END, rise) == 0.0
-            if upright and rise > 0 and piece_tag[AT_CHANGE] and source_tags[i, AT_CHANGE]:
-                lift, j = lift + rise, j + 1
+    while i < len(source) or j < len(result):
+        ours, theirs = i < len(source), j < len(result)
+        rise = _rise(result[j], result_tags[j]) if theirs else np.nan
+        pause_is_due = result_tags[j, PAUSES] < source_tags[i, PAUSES]
+        if source_tags[i, AT_CHANGE] and (
+            rise == 0 or (rise > 0 and pause_is_due and result_tags[j, AT_CHANGE])
+        ):
+            lift, j = lift + rise, j + 1
+            continue
+        if ours and theirs:
+            row, tag, piece, piece_tag = source[i], source_tags[i], result[j], result_tags[j]
+            arrives = _apart(row, END, piece, END, 0.0) <= near
+            if reached == 0.0 and _same_move(row, tag, piece, piece_tag, lift, tolerances, points):
+                partner[j], i, j, lift = i, i + 1, j + 1, 0.0 if arrives else lift
                 continue
-            if upright and lift > 0 and rise == 0.0 and source_tags[i, AT_CHANGE]:
-                j += 1
+            if rise > 0 and _rise(row, tag) > 0 and lift == 0.0 and piece[END + 2] < row[END + 2]:
+                partner[j], j = i, j + 1
                 continue
-        if i < count and j < len(result):
-            row, tag = source[i], source_tags[i]
-            cuts = (tag[KIND] == ARC or tag[KIND] == FEED) and (
-                piece_tag[KIND] == ARC or piece_tag[KIND] == FEED
-            )
-            tolerance = tolerance_mm
-            if tag[KIND] == ARC:
-                first, last = _radii(row, tag[PLANE])
-                tolerance += abs(first - last) + tolerance_mm + chord_error_mm
-            same = (cuts or tag[KIND] == piece_tag[KIND]) and reached == 0.0
-            arrives = _apart(row, END, piece, END, 0.0) <= tolerance_mm
-            if tag[KIND] == DWELL:
-                same = same and abs(row[AMOUNT] - piece[AMOUNT]) <= _DWELL_TOLERANCE_S
-            elif tag[KIND] == RAPID:
-                stays_up = (
-                    row[START + 2] == row[END + 2] and _apart(row, END, piece, END, lift) <= tolerance_mm
-                )
-                same = same and (arrives or stays_up)
-                lift = 0.0 if same and arrives else lift
-            else:
-                same = same and arrives and lift == 0.0
-                if same and (tag[KIND] == ARC or piece_tag[KIND] == ARC):
-                    same = _coincide(row, tag, piece, piece_tag, tolerance, points)
-            if same:
-                partner[j], i, j = i, i + 1, j + 1
-                continue
-            if cuts and tag[KIND] == ARC and lift == 0.0:
+            if tag[KIND] == ARC and _is_cut(piece_tag) and lift == 0.0:
+                tolerance = _arc_tolerance(row, tag, *tolerances)
                 share = _follows(row, tag, piece, piece_tag, reached, tolerance, points)
                 if share >= 0:
                     done = arrives and (1 - share) * _length(row, tag) <= tolerance
                     partner[j], j = i, j + 1
                     i, reached = (i + 1, 0.0) if done else (i, share)
                     continue
-        if j < len(result) and upright and lift > 0 and abs(lift + rise) <= tolerance_mm:
+        if lift > 0 and abs(lift + rise) <= near:
             lift, j = 0.0, j + 1
-        elif (
-            i < count
-            and _is_nothing(source[i], source_tags[i], tolerance_mm / 2)
-            and (j == 0 or _apart(source[i], END, result[j - 1], END, lift) <= tolerance_mm)
-        ):
+        elif ours and _vanishes(source[i], source_tags[i], result, j, lift, near):
             i, reached = i + 1, 0.0
-        elif (
-            j < len(result)
-            and _is_nothing(piece, piece_tag, tolerance_mm)
-            and (_apart(source[i - 1], END, piece, END, lift) if i else _length(piece, piece_tag))
-            <= tolerance_mm
-        ):
+        elif theirs and _vanishes(result[j], result_tags[j], source, i, -lift, near):
             j += 1
         else:
             break

@@ -1,6 +1,9 @@
 """Whether two programs cut alike, by rs274. The tests and benchmarks/post.py share it."""
 
+import cmath
 import math
+import re
+from dataclasses import replace
 
 from oracle import steps
 
@@ -24,6 +27,9 @@ def is_motion(step):
 
 
 def cuts(program, rapids=False):
+    data = program.encode("latin-1") if isinstance(program, str) else program
+    # rs274 reads the F of `G20 F6` in the units that it started in, so start it as an inch machine.
+    program = re.sub(rb"(?m)^G20 (?=F)", b"G20\n", data)
     return [step for step in steps(program) if is_motion(step) and (rapids or step.kind != "rapid")]
 
 
@@ -36,15 +42,31 @@ def _radius(step):
     return abs(_plane_point(step, step.start))
 
 
-def middle(step):
-    """Halfway along a cut, in its plane."""
-    start, end = _plane_point(step, step.start), _plane_point(step, step.end)
-    turn = math.atan2((end / start).imag, (end / start).real) * math.copysign(1, step.arc[3]) % math.tau
-    sweep = math.copysign(
-        (turn if abs(end - start) > 1e-9 else math.tau) + (abs(step.arc[3]) - 1) * math.tau, step.arc[3]
-    )
-    scale = (abs(start) + abs(end)) / 2 / abs(start)
-    return complex(*step.arc[1:3]) + start * scale * complex(math.cos(sweep / 2), math.sin(sweep / 2))
+def _sweep(arc):
+    start, end = _plane_point(arc, arc.start), _plane_point(arc, arc.end)
+    direction = math.copysign(1, arc.arc[3])
+    turn = cmath.phase(end / start) * direction % math.tau if abs(end - start) > 1e-9 else math.tau
+    return direction * (turn + (abs(arc.arc[3]) - 1) * math.tau)
+
+
+def middle(arc):
+    """Halfway along an arc, in its plane."""
+    start, end = _plane_point(arc, arc.start), _plane_point(arc, arc.end)
+    radius = (abs(start) + abs(end)) / 2
+    return complex(*arc.arc[1:3]) + cmath.rect(radius, cmath.phase(start) + _sweep(arc) / 2)
+
+
+def _pieces_of(arc, following):
+    """How many of the following steps are this arc in pieces, or 0."""
+    swept = 0.0
+    for count, piece in enumerate(following, 1):
+        if piece.kind != "arc" or math.dist(piece.arc[1:3], arc.arc[1:3]) > 2 * TOLERANCE_MM:
+            break
+        swept += _sweep(piece)
+        whole = replace(piece, start=following[0].start, kind="feed")
+        if abs(swept - _sweep(arc)) < 0.5 and _alike(replace(arc, kind="feed"), whole):
+            return count
+    return 0
 
 
 def _alike(ours, theirs):
@@ -82,6 +104,8 @@ def first_difference(original, posted):
         ours, theirs = original[i : i + 1], posted[j : j + 1]
         if ours and theirs and _alike(ours[0], theirs[0]):
             i, j = i + 1, j + 1
+        elif ours and ours[0].kind == "arc" and (pieces := _pieces_of(ours[0], posted[j : j + 8])):
+            i, j = i + 1, j + pieces
         elif ours and _is_tiny(ours[0]):
             i += 1
         elif theirs and _is_tiny(theirs[0]):
