@@ -1,4 +1,4 @@
-"""The job order that needs the fewest tool swaps, by a GA over reverse, move and swap descents.
+"""The job order that needs the fewest tool swaps, by a GA over short annealing runs.
 
 A job is a run of stages, and a stage is a set of tools that must be in the magazine together.
 """
@@ -18,8 +18,10 @@ from gcodeopt.search.selection import tournament
 
 Stages = Sequence[Collection[int]]
 
-_POPULATION = 24
-_WORK = 4e9
+_POPULATION = 16
+_WORK = 8e9
+_HOT, _COLD = 0.3, 0.1  # in swaps
+_MOVES_PER_PAIR = 35
 
 
 class _Needs(NamedTuple):
@@ -38,12 +40,15 @@ def best_order(
         return given
     needs = _needs(jobs, capacity)
     rng = np.random.default_rng(seed)
-    _descend(given.copy(), given, needs, 0)  # Compiles before the clock starts.
-    effort = Effort(_WORK, 10 + 3 * len(jobs), time_limit_s)
+    _anneal(given.copy(), needs, np.empty((0, 3)))  # Compiles before the clock starts.
+    effort = Effort(_WORK, 5 + 2 * len(jobs), time_limit_s)
+    work_per_move = 50 * needs.bits.size
 
-    def improve(order: Order, rng: Generator) -> Order:
+    def improve(order: Order, rng: Generator, allowance: int = effort.per_descent // 4) -> Order:
+        moves = 1 + min(_MOVES_PER_PAIR * len(jobs) ** 2, allowance // work_per_move)
         improved = order.copy()
-        effort.spent += _descend(improved, rng.permutation(len(jobs)), needs, effort.per_descent)
+        _anneal(improved, needs, rng.random((moves, 3)))
+        effort.spent += moves * work_per_move
         return improved
 
     breed = Generational(
@@ -56,15 +61,19 @@ def best_order(
         mutation_rate=0.5,
         replacement=0.5,
     )
-    starts = [improve(order, rng) for order in (given, *(rng.permutation(given) for _ in range(_POPULATION)))]
-    best = evolve(starts, evaluate=lambda order: _score(order, needs), breed=breed, rng=rng, stop=effort.stop)
-    return best.genome if int(best.score) < int(_score(given, needs)) else given
+    # A large library is better served by one long run than by many short ones.
+    starts = [
+        improve(given, rng, int(_WORK / 2)),
+        *(improve(rng.permutation(given), rng) for _ in range(_POPULATION)),
+    ]
+    best = evolve(starts, evaluate=lambda order: _loads(order, needs), breed=breed, rng=rng, stop=effort.stop)
+    return best.genome if best.score < _loads(given, needs) else given
 
 
 def swaps_needed(jobs: Sequence[Stages], capacity: int) -> int:
     """The fewest swaps for the jobs in this order. The first filling is free."""
     tools = {tool for job in jobs for stage in job for tool in stage}
-    return int(_score(np.arange(len(jobs)), _needs(jobs, capacity))) - min(capacity, len(tools))
+    return _loads(np.arange(len(jobs)), _needs(jobs, capacity)) - min(capacity, len(tools))
 
 
 def _needs(jobs: Sequence[Stages], capacity: int) -> _Needs:
@@ -87,22 +96,22 @@ def _bit_count(word: np.uint64) -> int:
 
 
 @njit(cache=True)
-def _score(order: Order, needs: _Needs) -> float:
+def _loads(order: Order, needs: _Needs) -> int:
     scratch = np.empty((2, len(needs.sizes)), dtype=np.int64)
-    return _score_below(order, needs, np.inf, scratch, np.empty(needs.bits.shape[1], dtype=np.uint64))
+    return _loads_up_to(order, needs, np.inf, scratch, np.empty(needs.bits.shape[1], dtype=np.uint64))
 
 
 @njit(cache=True)
-def _score_below(
+def _loads_up_to(
     order: Order, needs: _Needs, bound: float, scratch: NDArray[np.int64], missing: NDArray[np.uint64]
-) -> float:
-    """Tools loaded, first filling included, plus a tie-break below 1. Gives up once past `bound`.
+) -> int:
+    """Tools loaded, first filling included. Gives up once past `bound`.
 
     A tool stays between two uses if every stage between them has a spare pocket. Granting those
     stays by earliest end, shortest first, loads as few tools as evicting the one needed latest.
     """
     stages, spare, bits = scratch[0], scratch[1], needs.bits
-    loads = now = last_full = pocket_stages = 0
+    loads = now = last_full = 0
     for job in order:
         for stage in range(needs.first_stage[job], needs.first_stage[job + 1]):
             stages[now] = stage
@@ -122,17 +131,15 @@ def _score_below(
                     spare[between] -= granted
                     if spare[between] == 0:
                         last_full = max(last_full, between)
-                pocket_stages += granted * (now - back - 1)
                 kept += granted
                 unfound -= found
                 room = min(room - granted, spare[back])
                 back -= 1
             loads += needs.sizes[stage] - kept
             if loads > bound:
-                return float(loads)
+                return loads
             now += 1
-    # Among equals, the order whose idle tools tie up the fewest pockets is the likeliest to improve.
-    return loads + pocket_stages / (needs.capacity * now + 1)
+    return loads
 
 
 @njit(cache=True)
@@ -152,27 +159,25 @@ def _neighbour(order: Order, a: int, b: int, kind: int, changed: Order) -> None:
 
 
 @njit(cache=True)
-def _descend(order: Order, visits: Order, needs: _Needs, allowance: int) -> int:
-    """Reverse, move and swap jobs in place until nothing gains. Returns the work done."""
+def _anneal(order: Order, needs: _Needs, draws: NDArray[np.float64]) -> None:
+    """Try a random move for each row of three `draws`, and leave the best order seen in `order`.
+
+    Most neighbours of an order cost the same as it does, so a walk finds more than a descent.
+    """
     scratch = np.empty((2, len(needs.sizes)), dtype=np.int64)
     missing = np.empty(needs.bits.shape[1], dtype=np.uint64)
-    changed = order.copy()
-    score = _score(order, needs)
-    work = idle = visit = 0
-    while idle < len(order):
-        a = visits[visit % len(order)]
-        visit += 1
-        idle += 1
-        for b in visits:
-            if work >= allowance:
-                return work
-            for kind in range(3):
-                if a == b or (kind != 1 and b < a + 2):
-                    continue
-                _neighbour(order, a, b, kind, changed)
-                changed_score = _score_below(changed, needs, score, scratch, missing)
-                work += 25 * needs.bits.size
-                if changed_score < score:
-                    order[:] = changed
-                    score, idle = changed_score, 0
-    return work
+    current, changed = order.copy(), order.copy()
+    loads = fewest = _loads(order, needs)
+    for move in range(len(draws)):
+        temperature = _HOT + (_COLD - _HOT) * move / len(draws)
+        bound = loads - temperature * np.log1p(-draws[move, 2])
+        _neighbour(
+            current, int(draws[move, 0] * len(order)), int(draws[move, 1] * len(order)), move % 3, changed
+        )
+        changed_loads = _loads_up_to(changed, needs, bound, scratch, missing)
+        if changed_loads <= bound:
+            current, changed, loads = changed, current, changed_loads
+            if loads <= fewest:
+                fewest = loads
+                for at, job in enumerate(current):
+                    order[at] = job
