@@ -22,6 +22,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 SLICE_S = 0.02  # the most work in one kernel call, which bounds the wait for Ctrl-C or a deadline
+_AIM = 0.98  # of a time limit, which leaves time to finish the step under way
 _THREADS_PAY_FROM_S = 0.001
 _ALWAYS_ALLOWED_S = 0.003  # so that a small route is improved even when its time has gone
 
@@ -125,13 +126,15 @@ def open_budget(
     work_s: float, time_limit_s: float | None = None, progress: Progress | None = None
 ) -> Iterator[Budget]:
     """Allow `work_s` of work, or `time_limit_s` on the clock, which stops while numba compiles."""
+    if not (0 <= work_s < math.inf and (time_limit_s is None or time_limit_s < math.inf)):
+        raise ValueError(f"a search needs finite work and time, got {work_s} and {time_limit_s}")
     cores = core_count()
     account = _Account(
         pool=ThreadPoolExecutor(cores, thread_name_prefix="search"),
         cores=cores,
         compiling=event.TimingListener(),
         timed=time_limit_s is not None,
-        total_s=work_s if time_limit_s is None else time_limit_s,
+        total_s=work_s if time_limit_s is None else time_limit_s * _AIM,
         progress=progress,
         started_s=time.monotonic(),
     )

@@ -19,7 +19,7 @@ from gcodeopt.search.ordered.exact import best_ports
 from gcodeopt.search.permutations import Order
 from gcodeopt.search.precedence import feasible_order
 from gcodeopt.search.selection import good_and_bad, roulette, tournament
-from gcodeopt.search.settings import SearchSettings
+from gcodeopt.search.settings import SearchSettings, fitting_population
 
 _SEEDED_STOPS = 1000  # both seedings are quadratic, so later stops keep their order
 _BRANCHES = 5000
@@ -150,6 +150,7 @@ def run_classic(network: Network, rng: Generator, budget: Budget, settings: Sear
         **{name: rate for name, rate in rates.items() if rate is not None},
     )
     orders = [np.arange(count), *([preset.seeding(network, budget)] if preset.seeding else [])]
-    while len(orders) < (settings.population or preset.population) and not budget.overdue:
+    size = fitting_population(settings.population or preset.population, count)
+    while len(orders) < size and not budget.overdue:
         orders.append(repair(rng.permutation(count), rng))
     return route_of(evolve(orders, evaluate=evaluate, breed=breed, rng=rng, stop=used).genome)

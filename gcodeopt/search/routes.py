@@ -1,6 +1,5 @@
 """Solve a route problem, by whichever search suits its structure."""
 
-import math
 from dataclasses import replace
 from itertools import pairwise
 
@@ -50,7 +49,8 @@ def solve_route(
     any number of cores. `time_limit_s` searches by the clock instead. `progress` is called on this
     thread with a fraction that never falls and ends at 1.
     """
-    with open_budget(_work_s(problem, effort), time_limit_s, progress) as budget:
+    stops = len(offsets(problem.first_option, len(problem.entry_xy))) - 1
+    with open_budget(effort * default_work_s(stops), time_limit_s, progress) as budget:
         return _solve(plane_network(problem), seed, budget, settings)
 
 
@@ -87,13 +87,6 @@ def route_cost(problem: RouteProblem, order: Ints, option: Ints | None = None) -
     network = plane_network(problem)
     ports = network.first[1:-2] + (0 if option is None else np.asarray(option))
     return network.cost(np.array([0, *ports[order], network.first[-2]], dtype=np.uint32))
-
-
-def _work_s(problem: RouteProblem, effort: float) -> float:
-    if not 0 <= effort < math.inf:
-        raise ValueError(f"effort must be finite and not negative, got {effort}")
-    stops = len(offsets(problem.first_option, len(problem.entry_xy))) - 1
-    return effort * default_work_s(stops)
 
 
 def _solve(network: Network, seed: int, budget: Budget, settings: SearchSettings | None) -> Route:

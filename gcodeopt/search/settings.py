@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from types import MappingProxyType
 
 MAX_POPULATION = 10_000
+_MOST_GENES = 20_000_000
 
 PRESETS = MappingProxyType(
     {
@@ -36,3 +37,8 @@ class SearchSettings:
             rate = getattr(self, name)
             if rate is not None and not 0.0 <= rate <= 1.0:
                 raise ValueError(f"{name} must be from 0 to 1, got {rate}")
+
+
+def fitting_population(wished: int, stops: int) -> int:
+    """Shrink a population of very long routes, so that it stays within a few hundred MB."""
+    return min(wished, max(2, _MOST_GENES // stops))

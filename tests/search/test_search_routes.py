@@ -1,3 +1,4 @@
+import threading
 from dataclasses import replace
 
 import numpy as np
@@ -94,6 +95,18 @@ def test_hatching_is_reversed_into_a_zigzag():
     assert solve_route(problem).cost == pytest.approx(199)
 
 
+@pytest.mark.parametrize("count", [70, 3000])
+def test_shuffled_pieces_of_a_line_are_joined_up_again(count):
+    rng = np.random.default_rng(0)
+    ends = rng.permutation(count)[:, None] + rng.permuted(np.tile([0.0, 1.0], (count, 1)), axis=1)
+    entry, exit_ = (np.outer(x.ravel(), [1, 0]) for x in (ends, ends[:, ::-1]))
+    first = np.arange(0, 2 * count + 1, 2)
+    problem = RouteProblem(entry_xy=entry, exit_xy=exit_, first_option=first, start_xy=(0, 0))
+    route = solve_route(problem, effort=0.3)
+    check_route(problem, route)
+    assert route.cost == 0
+
+
 def test_level_by_level_passes_become_pocket_by_pocket():
     pockets = holes(60, start_xy=(0, 0))
     xy = np.tile(pockets.entry_xy, (25, 1))
@@ -145,8 +158,6 @@ def test_progress_rises_to_one():
 
 
 def test_an_interrupt_ends_the_search_and_its_threads():
-    import threading
-
     def interrupt(fraction):
         if fraction > 0.001:
             raise KeyboardInterrupt

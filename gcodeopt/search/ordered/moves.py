@@ -127,27 +127,26 @@ def _commit(costs: Costs, ports: Records, state: State, low: int, high: int, wak
 
 
 @inlined
-def _related_within(guide: Guide, stops: Records, port: int, kind: int, low: int, high: int) -> bool:
+def _related_within(guide: Guide, state: State, port: int, kind: int, low: int, high: int) -> bool:
     """Whether a port's stop has one of its LEADERS or FOLLOWERS at a place from low to high."""
     key = 2 * guide.ports[port].stop + kind
-    found = False
     for i in range(guide.bounds[key], guide.bounds[key + 1]):
-        if low <= stops[guide.related[i]].place <= high:
-            found = True
-            break
-    return found
+        state.tally.work += 1
+        if low <= state.stops[guide.related[i]].place <= high:
+            return True
+    return False
 
 
 @helper
 def _draft_exchange(guide: Guide, state: State, i: int, j: int, k: int) -> bool:
     """Draft the runs i+1 .. j and j+1 .. k in the other order, unless precedence forbids it."""
-    route, draft, stops, _, tally = state
+    route, draft, _, _, tally = state
     forward = j - i > k - j  # look only from the shorter run, starting where the two meet
     for step in range(min(j - i, k - j) if len(guide.related) else 0):
-        tally.work += 3
+        tally.work += 2
         port, kind = (route[j + 1 + step], LEADERS) if forward else (route[j - step], FOLLOWERS)
         low, high = (i + 1, j) if forward else (j + 1, k)
-        if _related_within(guide, stops, port, kind, low, high):
+        if _related_within(guide, state, port, kind, low, high):
             return False
     for place in range(i + 1, k + 1):
         draft[place + k - j if place <= j else place + i - j] = route[place]
@@ -213,7 +212,7 @@ def _find_reversal(costs: Costs, guide: Guide, state: State, p: int) -> tuple[in
             hopeless, place = -gain, low
             draft[high] = ports[route[low]].mirror
             while place < high and gain > hopeless:
-                if _related_within(guide, stops, route[place], FOLLOWERS, low, high):
+                if _related_within(guide, state, route[place], FOLLOWERS, low, high):
                     break
                 mirrored = low + high - place
                 draft[mirrored - 1] = ports[route[place + 1]].mirror
@@ -243,7 +242,7 @@ def _find_relocation(costs: Costs, guide: Guide, state: State, p: int) -> tuple[
             kind, low, high = (FOLLOWERS, p, gap) if gap > p else (LEADERS, gap + 1, p)
             if (gap < 0) | (gap >= len(route) - 1) | (p - 1 <= gap <= p):
                 continue
-            if _related_within(guide, stops, route[p], kind, low, high):
+            if _related_within(guide, state, route[p], kind, low, high):
                 continue
         a, b = route[gap], route[p + 1 if i < 0 else gap + 1]
         opened = bridge if i < 0 else stops[ports[a].stop].leg
@@ -280,6 +279,7 @@ def _draft_kick(guide: Guide, state: State, dice: Dice, p: int) -> tuple[int, in
         dragged = abs(place - p) < length
         for i in range(guide.bounds[2 * stop + kind], guide.bounds[2 * stop + kind + 1]):
             dragged |= stops[guide.related[i]].dragged
+            tally.work += 1
         stops[stop].dragged = dragged
         if not dragged:
             draft[free] = route[place]
@@ -308,6 +308,10 @@ def _improve(
     work: int,
     tolerance: float,
 ) -> None:
+    """Each turn drafts one change: a shift of a kick, a move, or the undoing of a failed kick.
+
+    One loop does all three so that `_commit` and the finders are compiled into it only once.
+    """
     route, draft, stops, queue, tally = state
     last = len(route) - 1
     accepted_gain = best_gain = 0.0
@@ -353,10 +357,8 @@ def _improve(
                         best[place] = route[place]
                 if tally.work >= work or len(dice) == 0 or last < 3:
                     return
-                a, b = (
-                    guide.ports[route[draw(dice, last)]].stop,
-                    guide.ports[route[draw(dice, last)]].stop,
-                )
+                a = guide.ports[route[draw(dice, last)]].stop
+                b = guide.ports[route[draw(dice, last)]].stop
                 shifts, site = 1 + draw(dice, signed(3)), a if stops[a].leg > stops[b].leg else b
         if low > 0:
             _commit(costs, guide.ports, state, low, high, wake)

@@ -16,7 +16,7 @@ from gcodeopt.search.ordered.exact import best_ports
 from gcodeopt.search.ordered.guide import Guide, make_guide
 from gcodeopt.search.ordered.moves import Improved, improve
 from gcodeopt.search.permutations import two_point_ends
-from gcodeopt.search.settings import SearchSettings
+from gcodeopt.search.settings import SearchSettings, fitting_population
 from gcodeopt.search.stop import any_of, stall
 
 _TABLE_UP_TO_PORTS = 1200
@@ -63,7 +63,7 @@ def order_network(
         return _kick(job, routes[0])
     breeder = _Breeder(job, settings)
     return evolve(
-        [routes[index % len(routes)] for index in range(count)],
+        [routes[index % len(routes)] for index in range(fitting_population(count, network.stops))],
         evaluate=network.cost,
         breed=breeder,
         rng=rng,

@@ -6,7 +6,7 @@ from numpy.random import Generator
 from gcodeopt.search.budget import Budget
 from gcodeopt.search.kernel import Floats, Ints, new_dice
 from gcodeopt.search.nearest import hilbert_order
-from gcodeopt.search.settings import SearchSettings
+from gcodeopt.search.settings import SearchSettings, fitting_population
 from gcodeopt.search.tour.chains import nearest_neighbour_tour
 from gcodeopt.search.tour.graph import END, START, TERMINALS, Graph, plane_graph, table_graph, unrolled
 from gcodeopt.search.tour.kicks import descend, kick
@@ -16,7 +16,6 @@ from gcodeopt.search.travel import Travel
 _SETUP_S_PER_POINT = 2e-6
 _FEWEST_TOURS = 8
 _MOST_TOURS = 500
-_MOST_GENES = 50_000_000  # tours times nodes, which bounds memory
 _AGREEING_RUNS = 3
 
 
@@ -88,7 +87,7 @@ def _run_populations(
         count = min(most, int(0.9 * left_s / tour_s))
         if count < fewest and (winners or settings.population is None):
             break
-        count = min(max(count, fewest), max(2, _MOST_GENES // size))
+        count = fitting_population(max(count, fewest), size)
         run = budget.share(0.95)
         winners.append(converge(graph, seed_tours(graph, is_path, count, rng, run), rng, run, settings))
         tour_s, fewest = max(1e-4, (left_s - budget.left_s) / count), max(fewest, count // 2)
