@@ -9,7 +9,7 @@ from gcodeopt.api.result import SCHEMA, Result
 from gcodeopt.api.time import time
 from gcodeopt.cam.beam.program import plan_burns, with_drilled_holes, write_burns
 from gcodeopt.cam.beam.settings import beam_for
-from gcodeopt.cam.finish import finish
+from gcodeopt.cam.finish import SOURCE_DIALECT, finish
 from gcodeopt.cam.job import Job
 from gcodeopt.cam.mill.program import MillProgram
 from gcodeopt.cam.ordering import Router
@@ -85,8 +85,8 @@ def _toolpaths(
     warnings: list[str],
 ) -> tuple[Tape, dict[str, Any]]:
     process = process_of(machine, job)
-    tape = Tape(load_dialect("linuxcnc"))
-    tape.put(Role.MM, Role.ABSOLUTE, Role.PLANE_XY, Role.FEED_PER_MINUTE)
+    tape = Tape(load_dialect(SOURCE_DIALECT))
+    tape.put(Role.MM, Role.ABSOLUTE, Role.PLANE_XY, Role.FEED_PER_MINUTE, Role.COMP_OFF)
     details: dict[str, Any]
     if process == "mill":
         program = MillProgram(tape, machine, job, router, warnings)

@@ -2,6 +2,7 @@
 
 import json
 
+import msgspec
 import oracle
 import pytest
 import shapely
@@ -20,6 +21,7 @@ from click.testing import CliRunner
 
 import gcodeopt
 from gcodeopt.cli.main import cli
+from gcodeopt.machine import load_machine
 
 pytestmark = pytest.mark.usefixtures("needs_rs274")
 
@@ -86,6 +88,13 @@ def test_leads_keep_off_close_neighbours(kerf, gap):
 def test_parts_closer_than_the_kerf_are_refused():
     with pytest.raises(gcodeopt.InputError, match=r"1\.000 mm apart"):
         cut(grid(2, 1, 1), kerf=1.5)
+
+
+def test_only_the_users_own_bed_rules_a_part_out():
+    result, _ = cut(shapely.box(0, 0, 1000, 10))
+    assert any("beyond the machine's travel" in warning for warning in result.report["warnings"])
+    with pytest.raises(gcodeopt.InputError, match="beyond the machine's travel"):
+        cut(shapely.box(0, 0, 1000, 10), msgspec.structs.replace(load_machine("grbl-laser"), example=False))
 
 
 def test_a_hole_narrower_than_the_kerf_is_reported_and_left():

@@ -165,4 +165,5 @@ def test_a_board_has_its_holes_and_slots(samples):
 @pytest.mark.parametrize("machine", ["grbl-router", "marlin-cnc", "mach3-router", "fanuc-vmc", "haas-vf2"])
 def test_every_dialect_passes_its_own_check(samples, machine):
     text = gcodeopt.cam(samples / "board.drl", machine, depth=1.8).text
+    assert gcodeopt.check(text, machine).report["ok"]
     assert ("G81" in text) == (machine not in ("grbl-router", "marlin-cnc"))

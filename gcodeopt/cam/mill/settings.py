@@ -107,7 +107,7 @@ class Tooling:
     def rpm(self, tool: Tool) -> float:
         limits = self.machine.limits
         usual = max(min(_USUAL_RPM, limits.max_rpm or _USUAL_RPM), limits.min_rpm)
-        return self.assume("--rpm", tool.rpm or self.job.rpm, usual)
+        return max(round(self.assume("--rpm", tool.rpm or self.job.rpm, usual)), 1)
 
     def step_down_mm(self, tool: Tool) -> float:
         return self.assume("--step-down", self.job.step_down_mm, max(tool.diameter_mm / 2, 0.05))
