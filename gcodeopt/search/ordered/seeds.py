@@ -11,7 +11,7 @@ from gcodeopt.search.precedence import families, stages
 from gcodeopt.search.settings import SearchSettings
 from gcodeopt.search.tour.solve import order_plane, order_strokes
 
-_TOUR_SHARE = 0.2  # of the budget, for touring families; more when they are strokes
+_TOUR_SHARE = 0.2  # of the budget, for touring families; more as lone holes and strokes prevail
 _SCAN_WORK = 30_000_000  # over the number of stops: how many ready stops a dead end may look at
 
 
@@ -76,14 +76,15 @@ def by_families(network: Network, guide: Guide, route: Ids, rng: Generator, budg
     sides = np.column_stack([ports[eldest], guide.ports["mirror"][ports[eldest]]])
     is_stroke = (members == 1) & (sides[:, 0] != sides[:, 1])
     centres = _centres(network, family)
+    is_hole = (members == 1) & (centres == network.xy("entry")[sides[:, 0]]).all(axis=1)
+    share = budget.share(_TOUR_SHARE + (1 - 2 * _TOUR_SHARE) * (is_stroke | is_hole).sum() / count)
     if is_stroke.any():
         ends_xy = np.where(is_stroke[:, None, None], network.xy("entry")[sides], centres[:, None])
         legs = _legs(network, sides.ravel(), sides[:, ::-1].ravel())
-        share = budget.share(_TOUR_SHARE + (1 - 2 * _TOUR_SHARE) * is_stroke.sum() / count)
         toured, side = np.divmod(order_strokes(ends_xy.reshape(-1, 2), network.travel, legs, rng, share), 2)
         ports[eldest[toured]] = sides[toured, side * is_stroke[toured]]
     else:
-        legs, share = _legs(network, sides[:, 0], sides[:, 0]), budget.share(_TOUR_SHARE)
+        legs = _legs(network, sides[:, 0], sides[:, 0])
         toured = order_plane(centres, network.travel, legs, rng, share, SearchSettings())
     visited = guide.ports["stop"][route[1:-1]] - 1
     seed = route.copy()
