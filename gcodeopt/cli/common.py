@@ -6,12 +6,17 @@ import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
+from gcodeopt.config import config_path, default_machine
 from gcodeopt.errors import InputError
 from gcodeopt.files import LARGEST_FILE_BYTES, read_bytes, write_atomically
+
+if TYPE_CHECKING:
+    from gcodeopt.report.pages import Pictures
 
 STDIN_NAME = "<stdin>"
 
@@ -31,12 +36,31 @@ class Number(click.FloatRange):
         return "" if self.min is None and self.max is None else super()._describe_range()
 
 
+def _or_default_machine(ctx: click.Context, param: click.Parameter, named: str | None) -> str | None:
+    if named is not None or ctx.resilient_parsing:
+        return named
+    machine = default_machine()
+    if machine and not ctx.params.get("quiet"):
+        say(f"machine: {machine}, your default in {config_path()}")
+    return machine
+
+
 machine_option = click.option(
-    "-m", "--machine", metavar="MACHINE", help="A built-in machine (see `gcodeopt machines`) or a TOML path."
+    "-m",
+    "--machine",
+    metavar="MACHINE",
+    callback=_or_default_machine,
+    help="A built-in machine (see `gcodeopt machines`) or a TOML path. `gcodeopt config` sets a default.",
 )
 output_option = click.option("-o", "--output", metavar="OUT", help="Write here instead of to stdout.")
 json_option = click.option(
     "--json", "json_path", metavar="PATH", help="Write the report as JSON; - is stdout."
+)
+html_option = click.option(
+    "--html", "html_path", metavar="PATH", help="Write the report as one offline page."
+)
+plot_option = click.option(
+    "--plot", "plot_path", metavar="FILE.svg", help="Write the report's picture as SVG."
 )
 seed_option = click.option("--seed", type=click.IntRange(min=0), default=0, help="Seed of the search.")
 time_limit_option = click.option(
@@ -98,6 +122,26 @@ def keep_apart(report_path: str | None, *programs: str | None) -> None:
         for program in filter(None, programs):
             if os.path.realpath(program) == os.path.realpath(str(report_path)):
                 raise click.UsageError(f"the report would replace the program {program}")
+
+
+def check_pictures(html_path: str | None, plot_path: str | None, *others: object) -> None:
+    """Before the work: `others` are the command's inputs and its other outputs, which these must spare."""
+    if "-" in (html_path, plot_path):
+        raise click.UsageError("--html and --plot take the path of a file")
+    if plot_path and Path(plot_path).suffix.lower() not in (".svg", ""):
+        raise click.UsageError("--plot writes SVG, so end its name with .svg")
+    taken = {os.path.realpath(other) for other in others if isinstance(other, str | Path) and other != "-"}
+    for path in filter(None, (html_path, plot_path)):
+        if os.path.realpath(path) in taken:
+            raise click.UsageError(f"the report would replace {path}; give it a name of its own")
+        taken.add(os.path.realpath(path))
+
+
+def write_pictures(html_path: str | None, plot_path: str | None, pictures: "Pictures") -> None:
+    if html_path:
+        write_atomically(html_path, pictures.html())
+    if plot_path:
+        write_atomically(plot_path, pictures.svg())
 
 
 @contextmanager

@@ -6,13 +6,16 @@ from collections.abc import Callable
 from copy import copy
 from functools import partial
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from gcodeopt import __version__
 from gcodeopt.compiling import announce_compiling
 from gcodeopt.errors import InputError
+
+if TYPE_CHECKING:
+    from click.shell_completion import CompletionItem
 
 # Each lives in the module of its name. The summaries are here so that `--help` imports none of them.
 COMMANDS = {
@@ -27,14 +30,17 @@ COMMANDS = {
     "batch": "Optimise a whole folder of programs.",
     "watch": "Optimise each program that is saved into a folder.",
     "hook": "Print or install the hook for a CAM or control program.",
+    "filter": "Optimise as a LinuxCNC filter; pass the original on if that fails.",
     "sequence": "Order a part's features.",
     "feeds": "Choose passes, speeds and feeds.",
     "cell": "Schedule a one-robot cell.",
     "machines": "List, show, import and calibrate machine profiles.",
+    "config": "Show or set your default machine.",
+    "completion": "Print the script for completion in a shell.",
 }
 
 
-_WITHOUT_KERNELS = ("hook", "machines")
+_WITHOUT_KERNELS = ("batch", "watch", "hook", "filter", "machines", "config", "completion")
 
 
 def _with_compile_notice(callback: Callable[..., Any], /, **options: Any) -> Any:
@@ -50,9 +56,19 @@ class _Commands(click.Group):
         if cmd_name not in COMMANDS:
             return None
         command = copy(import_module(f"gcodeopt.cli.{cmd_name}").command)
-        if cmd_name not in _WITHOUT_KERNELS:
+        if ctx.resilient_parsing:
+            import_module("gcodeopt.cli.completion").offer_names(command)
+        elif cmd_name not in _WITHOUT_KERNELS:
             command.callback = partial(_with_compile_notice, command.callback)
         return command
+
+    def shell_complete(self, ctx: click.Context, incomplete: str) -> list["CompletionItem"]:
+        from click.shell_completion import CompletionItem
+
+        named = [
+            CompletionItem(name, help=COMMANDS[name]) for name in COMMANDS if name.startswith(incomplete)
+        ]
+        return named + click.Command.shell_complete(self, ctx, incomplete)
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
