@@ -119,12 +119,22 @@ class Cycles:
     def _returns_blind(self, block: Block) -> bool:
         return not (self._initial_known or self.head.incremental or block.mode(Mode.RETURN) == Role.RETURN_R)
 
+    def _crosses_blind(self, block: Block, hole: _Hole) -> bool:
+        """Whether a tool that was sent home would come down to the R plane first, and cross the work there."""
+        arrival = hole.approach[-1]
+        if len(hole.approach) == 1 or not self.moves.flags[arrival] & tracer.Z_FLOATING:
+            return False
+        words, codes = block.program.words, block.program.codes
+        sent_home = words.line[codes.of(Role.HOME, Role.MACHINE_COORDINATES, Role.TOOL_CHANGE)] <= block.line
+        crosses = self.moves.sideways[arrival] or self.moves.flags[arrival] & tracer.ANCHOR
+        return bool(crosses and sent_home.any() and not self.head.incremental)
+
     def _write_out(self, block: Block, hole: _Hole) -> None:
-        if hole.drilling and self._returns_blind(block):
+        if (hole.drilling and self._returns_blind(block)) or self._crosses_blind(block, hole):
             raise block.refusal(
-                "this cycle returns to an unknown height",
-                "G98 goes back to the Z before the cycle, which the program has not stated",
-                "move to a clearance height with G0 Z before the cycle, or use G99",
+                "this cycle starts from an unknown height",
+                "its moves depend on the Z before the cycle, which the program has not stated",
+                "move to a clearance height with G0 Z before the cycle",
             )
         self.out.note("canned cycles are written out as plain moves")
         self._replay(block, hole.approach, hole.stated)

@@ -54,6 +54,9 @@ class Equipment:
         self.power_scale = power_scale(self.program.machine, head.target)
         moves = self.program.moves
         self._cut_lines = moves.line[(moves.kind != tracer.RAPID) & (moves.kind != tracer.DWELL)]
+        self._switch_lines = {
+            role: self.program.words.line[self.program.codes.of(role)] for role in _SPINDLE + _COOLANT
+        }
         self._z_lines = np.flatnonzero(self.program.words.has("Z"))
         self._unknown_z = np.flatnonzero(moves.flagged(tracer.Z_FLOATING))
         self._z_lost = np.flatnonzero(
@@ -83,6 +86,7 @@ class Equipment:
         change = ("" if math.isnan(tool) else self.out.plain("T", tool), self.codes.code(Role.TOOL_CHANGE))
         if self.manner == "code":
             self.out.put(*change)
+            self.spindle = Role.SPINDLE_OFF
         else:
             self._pause(block, tool, change if self.manner == "both" else ())
 
@@ -134,15 +138,14 @@ class Equipment:
         next_cut = _first_from(self._cut_lines, from_line)
         if math.isinf(next_cut):
             return
-        modes, words = self.program.modes, self.program.words
-        restated = modes.source[Mode.SPINDLE][int(next_cut)] in range(
-            words.first_word[from_line], len(words.line)
-        )
-        if not restated and not self.blanks and block.role(Mode.SPINDLE) != Role.SPINDLE_OFF:
+
+        def restated(*roles: Role) -> bool:
+            return any(_first_from(self._switch_lines[role], from_line) <= next_cut for role in roles)
+
+        if not restated(*_SPINDLE) and not self.blanks and block.role(Mode.SPINDLE) != Role.SPINDLE_OFF:
             self.set_spindle(block, block.role(Mode.SPINDLE), with_speed=True)
-        wanted = int(modes.at(Mode.COOLANT, int(next_cut))) & int(block.mode(Mode.COOLANT)) & ~self.coolant
         for bit, role in ((MIST_BIT, Role.MIST), (FLOOD_BIT, Role.FLOOD)):
-            if wanted & bit:
+            if int(block.mode(Mode.COOLANT)) & bit & ~self.coolant and not restated(role, Role.COOLANT_OFF):
                 self._set_coolant(block, role)
 
     def speed_word(self, block: Block) -> str:

@@ -140,8 +140,7 @@ class Head:
         first, second, across = PLANE_AXES[plane].tolist()
         in_plane = 1 << first | 1 << second
         shaped = moves.kind.item(move) == tracer.ARC
-        unknown_start = flags & tracer.ANCHOR and (move == 0 or moves.flags.item(move - 1) & in_plane)
-        if not shaped or unknown_start or (flags & in_plane and not self.incremental):
+        if not shaped or flags & tracer.ANCHOR or (flags & in_plane and not self.incremental):
             self._blind_arc(block, role)
             return
         for letter in "XYZIJKRP":

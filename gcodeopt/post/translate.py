@@ -3,7 +3,7 @@
 import numpy as np
 
 from gcodeopt.errors import InputError
-from gcodeopt.gcode import lexer, tracer
+from gcodeopt.gcode import lexer
 from gcodeopt.gcode.codes import MOTION_ROLES
 from gcodeopt.gcode.modes import Mode
 from gcodeopt.gcode.program import Program
@@ -181,8 +181,9 @@ class _Translation:
             raise self._leftover(block)
         self.settings.with_arguments(block)
         self.settings.units(block)
-        self.equipment.tools(block)
         dwell = self._take_dwell(block)
+        self._refuse_arguments(block)
+        self.equipment.tools(block)
         self.equipment.switches(block, moved=False)
         if dwell is not None:
             self.head.dwell(block, dwell)
@@ -201,6 +202,17 @@ class _Translation:
             else:
                 self.equipment.end(block, code)
                 self._ended = not block.flags & lexer.BLOCK_DELETE
+
+    def _refuse_arguments(self, block: Block) -> None:
+        """Beside a code with arguments of its own, F, S and T may or may not set their modes."""
+        own_words = range(*self.program.words.first_word[block.line : block.line + 2].tolist())
+        for letter, mode in (("F", Mode.FEED), ("S", Mode.SPEED), ("T", Mode.NEXT_TOOL)):
+            if letter in block.words and self.program.modes.source[mode].item(block.line) not in own_words:
+                raise block.refusal(
+                    f"the {letter} word cannot be kept",
+                    "it may be an argument of another code on this line",
+                    "put it on a line of its own",
+                )
 
     def _cancel(self) -> None:
         self.cycles.rigid = False
@@ -261,10 +273,14 @@ class _Translation:
         if motion <= Role.LINE:
             words = [head.axis_word(axis, value) for axis, value in block.take_axes().items()]
             head.move(block, motion, words, restate=restate)
+        elif rotary and (motion > Role.PROBE or not block.moves()):
+            raise block.refusal(
+                "a rotary move cannot be kept here",
+                "controllers differ on what it does in a cycle, an arc or a probing move",
+                "turn the axis on a G0 line of its own",
+            )
         elif motion == Role.PROBE:
             self._probe_move(block)
-        elif rotary and (motion > Role.PROBE or not block.moves()):
-            raise self.settings.unsupported(block, "rotary word in a cycle", "a rotary move here")
         elif motion <= Role.ARC_CCW:
             head.arc(block, motion, restate=restate)
         else:
@@ -285,7 +301,7 @@ class _Translation:
         head = self.head
         choices = (self._probe, _OTHER_PROBE.get(self._probe, ""))
         code = next((code for code in choices if head.codes.has(code, Role.PROBE)), "")
-        if not code or self.program.moves.kind[block.moves()[0]] != tracer.PROBE:
+        if not code:
             raise self.settings.unsupported(block, self._probe, "probing", "set the height by hand")
         head.cancel_cycle()
         block.take("F")

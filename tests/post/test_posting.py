@@ -145,6 +145,8 @@ def test_a_staged_tool_is_the_one_that_is_prompted_for():
         ("fanuc", "T1 M6\nG43 H21 Z5.", "grbl", 5, "length offset"),
         ("fanuc", "T1 M6\nG98 G81 X1. Y1. Z-1. R2. F9.", "grbl", 5, "unknown height"),
         ("fanuc", "G1 X1. F9.\nG81 Z-1. R2.\nG80\nX5.", "grbl", 7, "no motion code"),
+        ("fanuc", "G0 Z0.\nT1 M6\nG99 G81 X9. Y9. Z-1. R2. F9.", "grbl", 6, "unknown height"),
+        ("linuxcnc", "G52 X2 M4 S5", "fanuc", 4, "S word"),
         ("fanuc", "M98 P77", "grbl", 4, "not in the file"),
         ("haas", "G1 X5. ,R1. F9.", "fanuc", 4, "cannot be read"),
         ("haas", "G83 Z-9. R2. I2. J1. K1. F9.", "grbl", 4, "peck"),
@@ -202,6 +204,7 @@ def test_increments_do_not_drift_when_rounded():
 @pytest.mark.parametrize(
     ("arc", "target", "wanted"),
     [
+        ("G55\nG2 X10 Y0 R8", "grbl", ["G2 X10 Y0 R8 F100"]),
         ("G2 X10 Y0 R5", "grbl", ["G2 X10 Y0 I5 J0 F100"]),
         ("G90.1 G0 X2\nG2 X10 I6 J0", "fanuc", ["G2 X10. Y0. I4. J0. F100."]),
         ("G2 X0.0004 Y0.0001 I0 J-1", "fanuc", ["G1 X0. Y0. F100."]),
