@@ -24,7 +24,7 @@ class Setting:
     line: int
 
     def number(self) -> float:
-        found = _NUMBER.match(self.text.strip("\"' "))
+        found = _NUMBER.match(self.text)
         value = float(found[1].replace(",", ".")) if found else _LARGEST + 1
         if abs(value) > _LARGEST:
             raise self.error("it is not a number, or is beyond any machine")

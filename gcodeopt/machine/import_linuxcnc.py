@@ -28,7 +28,7 @@ class Ini:
                 section = text[1:].partition("]")[0].strip().upper()
             elif equals and not text.startswith(("#", ";")):
                 key = key.strip().upper()
-                setting = Setting(f"[{section}] {key}", value.strip(), source, line)
+                setting = Setting(f"[{section}] {key}", value.strip().strip("\"'"), source, line)
                 self.values.setdefault((section, key), []).append(setting)
 
     def _joined(self, lines: list[str], file: str, folder: Path | None) -> Iterator[tuple[str, str, int]]:
@@ -112,7 +112,7 @@ def import_linuxcnc(ini: Ini) -> Imported:
 
 
 def _unit_mm(units: Setting) -> float:
-    word = re.split(r"[\s#;]", units.text.lower().strip("\"'"))[0]
+    word = re.split(r"[\s#;]", units.text.lower())[0]
     if word[:1].isalpha() and word not in _MM_PER_UNIT:
         raise units.error("it must be mm or inch")
     return _MM_PER_UNIT.get(word) or 1 / units.positive()  # Old files give units per millimetre.

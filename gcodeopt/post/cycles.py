@@ -54,6 +54,7 @@ class Cycles:
             )
         if cycle in _PECKS and not block.mode(Mode.CYCLE_Q) > 0:
             raise block.refusal("this cycle has no peck depth", "Q is missing or not above 0", "add Q")
+        self.head.count_added(block, len(moves))
         stated = "".join(axis for axis in "XY" if axis in block.words)
         for letter in "XYZRQP" + self.head.program.machine.dialect.repeat_words:
             block.take(letter)
@@ -120,7 +121,7 @@ class Cycles:
         return not (self._initial_known or self.head.incremental or block.mode(Mode.RETURN) == Role.RETURN_R)
 
     def _crosses_blind(self, block: Block, hole: _Hole) -> bool:
-        """Whether a tool that was sent home would come down to the R plane first, and cross the work there."""
+        """Whether a tool that was sent home would come down to the R plane, and cross the work there."""
         arrival = hole.approach[-1]
         if len(hole.approach) == 1 or not self.moves.flags[arrival] & tracer.Z_FLOATING:
             return False

@@ -143,6 +143,7 @@ class Equipment:
             return any(_first_from(self._switch_lines[role], from_line) <= next_cut for role in roles)
 
         if not restated(*_SPINDLE) and not self.blanks and block.role(Mode.SPINDLE) != Role.SPINDLE_OFF:
+            self.out.note("the spindle is restarted here, because the program cuts on without doing so")
             self.set_spindle(block, block.role(Mode.SPINDLE), with_speed=True)
         for bit, role in ((MIST_BIT, Role.MIST), (FLOOD_BIT, Role.FLOOD)):
             if int(block.mode(Mode.COOLANT)) & bit & ~self.coolant and not restated(role, Role.COOLANT_OFF):

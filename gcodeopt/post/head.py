@@ -19,7 +19,7 @@ from gcodeopt.post.writer import Writer
 Point = Sequence[float]
 _PLANES = (Role.PLANE_XY, Role.PLANE_ZX, Role.PLANE_YZ)
 _LONGEST_RADIUS_ARC = 2.0  # Radians. R is ill-conditioned near a half circle.
-_MOST_PIECES = 100_000
+MOST_ADDED_MOVES = 2_000_000
 # Controllers can take an arc with a shorter chord for a full circle.
 _SHORTEST_CHORD_MM = 0.002
 
@@ -35,6 +35,7 @@ class Head:
         """Words that wait for the next block: modes in front of it, and such as S behind."""
         self.error_mm = dict.fromkeys("XYZ", 0.0)
         self.feed_word = ""
+        self._added_moves = 0
         self.set_units(inch=False)
         moves = program.moves
         arcs = np.flatnonzero(moves.kind == tracer.ARC)
@@ -174,13 +175,21 @@ class Head:
         else:
             one_block = self.style.arc_turns or abs(arc.sweep) <= math.tau + 1e-9
             count = 1 if one_block else math.ceil(abs(arc.sweep) / math.pi - 1e-9)
-        if count > _MOST_PIECES or (count > 1 and block.mode(Mode.FEED_MODE) == Role.FEED_INVERSE_TIME):
+        if count > 1 and block.mode(Mode.FEED_MODE) == Role.FEED_INVERSE_TIME:
             raise block.refusal(
-                "this arc cannot be kept",
-                f"it would need {count:,} blocks on the target",
-                "post shorter arcs from CAM, with feed per minute",
+                "this arc cannot be kept", "the target needs it in pieces, and G93 times it whole", "use G94"
             )
+        self.count_added(block, count - 1)
         return max(count, 1)
+
+    def count_added(self, block: Block, moves: int) -> None:
+        self._added_moves += moves
+        if self._added_moves > MOST_ADDED_MOVES:
+            raise block.refusal(
+                "the result would be too long",
+                f"cycles and split arcs may add at most {MOST_ADDED_MOVES:,} moves",
+                "look for a tiny Q, or a huge repeat count or radius; or post the job in several files",
+            )
 
     def _rounded_arc(self, piece: "_Piece", arc: Arc, rise: tuple[float, float], restate: bool) -> None:
         u, v = "XYZ"[piece.axes[0]], "XYZ"[piece.axes[1]]

@@ -96,6 +96,11 @@ class _Translation:
         for line in style.header:
             out.verbatim(line)
         self.settings.safe_start(block)
+        made_for, runs_on = self.program.machine.process, self.head.target.process
+        if made_for != runs_on and "auto" not in (made_for, runs_on):
+            out.note(
+                f"the program is for a {made_for} and the target is a {runs_on}: only the dialect changes"
+            )
         codes = self.program.codes
         if (
             style.home == "reference"

@@ -70,11 +70,12 @@ def test_the_kernel_writes_what_the_plain_loop_writes(lines, modes, target):
         assert gcodeopt.post(text, "grbl", target).text == fast
 
 
-WORDS = (
-    "G0 G1 G2 G3 G4 G10 G18 G20 G28 G38.2 G41 G43 G53 G55 G64 G73 G80 G81 G83 G84 G86 G90.1 G91 G92 G93 G95 G99 "
-    "M0 M3 M5 M6 M8 M29 M30 M62 M97 M98 M99 M117 X0 X5. X-3 Y2. Z-2. Z9. I2.5 J0 K2 R2. R0 P1 P0 P-1 Q1. Q0 L2 L0 "
-    "F0 F90. S9 T1 H1 D1 N1 O1 A5. $0 / % ( ) ; (msg,x) #1"
-).split()
+WORD_LIST = """
+G0 G1 G2 G3 G4 G10 G18 G20 G28 G38.2 G41 G43 G53 G55 G64 G73 G80 G81 G83 G84 G86 G90.1 G91 G92 G93 G95
+G99 M0 M3 M5 M6 M8 M29 M30 M62 M97 M98 M99 M117 X0 X5. X-3 Y2. Z-2. Z9. I2.5 J0 K2 R2. R0 P1 P0 P-1 Q1.
+Q0 L2 L0 F0 F90. S9 T1 H1 D1 N1 O1 A5. $0 / % ( ) ; (msg,x) #1
+"""
+WORDS = WORD_LIST.split()
 NAMES = ["grbl", "linuxcnc", "fanuc", "haas", "mach3", "marlin", "generic", "punch-laser"]
 MACHINES = {name: load_machine_or_dialect(name) for name in NAMES}
 PAIRS = st.sampled_from(NAMES).map(MACHINES.get)
