@@ -22,6 +22,8 @@ from gcodeopt.stored import convert, read_table
 RULES_VERSION = 1
 Coordinate = Annotated[float, msgspec.Meta(ge=-1e6, le=1e6)]
 Share = Annotated[float, msgspec.Meta(ge=0, le=1)]
+# The command line states these and Python leaves them out, yet each must know the other's results.
+_USUAL = {"keep_out": (), "air_margin": 0.5, "seed": 0, "minimise": "time", "preset": "memetic"}
 
 
 class Options(Settings, frozen=True, kw_only=True):
@@ -125,5 +127,8 @@ def _rule_setting(
 def _setting(machine: str | Path | Machine, options: dict[str, Any]) -> Setting:
     profile, options = load_machine(machine), dict(options)
     table = read_bytes(options.pop("tool_table")) if "tool_table" in options else None
-    whole = msgspec.json.encode([__version__, profile, options, table], order="deterministic")
+    telling = {
+        key: value for key, value in options.items() if value is not False and value != _USUAL.get(key)
+    }
+    whole = msgspec.json.encode([__version__, profile, telling, table], order="deterministic")
     return Setting(profile, options, table, hashlib.sha256(whole).digest())
