@@ -1,4 +1,4 @@
-"""Bottom-left placement: each part in turn goes as far left, then down, as it can on the first sheet with room.
+"""Bottom-left placement: each part goes as far left, then down, as it can on the first sheet with room.
 
 The best position lies on the sheet's edge or on a neighbour's no-fit boundary, so those lines are
 searched, and holes and exact fits come with them. Adding parts only ever pushes a shape's best position

@@ -95,6 +95,15 @@ class Breeder:
             count // 2
         )
 
+    def _regrouped(self, order: Ints, part: int) -> Ints:
+        """A run of this part's copies is spread evenly over a random stretch of the order."""
+        rng, ranks = self.rng, np.arange(len(order), dtype=float)
+        copies = np.flatnonzero(self.model.item_of[order] == self.model.item_of[part])
+        run = np.roll(copies, rng.integers(len(copies)))[: 1 + rng.integers(2 * len(copies))]
+        start = rng.uniform(-0.1, 1) * len(order)
+        ranks[np.sort(run)] = np.linspace(start, start + rng.random() ** 3 * len(order), len(run))
+        return order[np.argsort(ranks, kind="stable")]
+
     def _mutate(self, genome: Genome, rng: Generator) -> Genome:
         model, draw = self.model, rng.random()
         if draw < 0.25 and len(model.job.stock) > 1:
@@ -102,10 +111,14 @@ class Breeder:
             sheet = rng.integers(max(1, model.board.state["sheets"][0]))
             stocks[sheet : sheet + 1 if rng.random() < 0.5 else None] = rng.integers(len(model.job.stock))
             return replace(genome, stocks=stocks)
+        # Among hundreds of copies one part hardly matters, so they change a kind at a time.
+        by_kind = rng.random() < min(0.8, 0.03 * model.count / len(model.job.items))
+        part = int(rng.integers(model.count))
         if draw < 0.7:
-            return replace(genome, order=_mutate_order(genome.order, rng))
-        turns, part = genome.turns.copy(), rng.integers(model.count)
-        if draw < 0.8:
+            order = self._regrouped(genome.order, part) if by_kind else _mutate_order(genome.order, rng)
+            return replace(genome, order=order)
+        turns = genome.turns.copy()
+        if by_kind or draw < 0.8:
             self._set_pattern(turns, model.item_of[part])
         else:
             turns[part] = rng.integers(ANY_TURN, model.board.parts["shape_count"][part])

@@ -69,6 +69,8 @@ class Model:
     item_of: Ints
     map_count: float
     """How many no-fit maps there would be if every pair of shapes met."""
+    blur: float
+    """The share by which simplifying has enlarged the parts."""
 
     @property
     def count(self) -> int:
@@ -184,6 +186,7 @@ def build_model(job: Job, seed: int, work: float = 2e8) -> Model:
         angles_deg=angles_deg,
         item_of=item_of,
         map_count=map_count,
+        blur=sum(simple.area for simple in outlines[: len(forms)]) / sum(f.outline.area for f in forms) - 1,
     )
 
 

@@ -10,11 +10,10 @@ A segment is (x, y, dx, dy, length) with a unit direction, and overlap lies to i
 from typing import NamedTuple
 
 import numpy as np
-import shapely
 from shapely import Polygon
 
 from gcodeopt.nest.kernel import Floats, Ints, allocating, index, inner
-from gcodeopt.nest.outlines import convex_pieces
+from gcodeopt.nest.outlines import with_pieces
 
 MOST_SEGMENTS = 20_000
 _PARALLEL = 1e-9
@@ -34,10 +33,10 @@ def pack_forms(outlines: list[Polygon]) -> Forms:
     corners: list[Floats] = []
     spans = [(0, 0)]
     for outline in outlines:
-        oriented = shapely.orient_polygons(shapely.remove_repeated_points(outline))
+        oriented, pieces = with_pieces(outline)
         rings = [_ring_edges(np.array(r.coords)[:-1]) for r in (oriented.exterior, *oriented.interiors)]
         edges += rings
-        for piece in convex_pieces(oriented):
+        for piece in pieces:
             sides = _ring_edges(piece)
             corners.append(np.column_stack([piece, sides[:, 3], -sides[:, 2]]))
         spans.append((spans[-1][0] + sum(map(len, rings)), len(corners)))

@@ -6,6 +6,7 @@ their spacing.
 
 import heapq
 import math
+from contextlib import suppress
 
 import numpy as np
 import shapely
@@ -17,6 +18,7 @@ Point = tuple[float, float]
 _MITRE_LIMIT = 1.42  # Just keeps a right angle square, so that rectangles stay rectangles.
 _FREE_AREA_SHARE = 0.0005
 _ROUGH_VERTICES = 1500
+_VERTICES_PER_HOLE = 8
 
 
 def polygons_of(geometry: BaseGeometry) -> list[Polygon]:
@@ -50,7 +52,13 @@ def inscribed_radius_mm(outline: Polygon) -> float:
 
 
 def simplified(outline: Polygon, most_vertices: int) -> Polygon:
-    """An outline that covers this one, with about `most_vertices` or fewer and little more area."""
+    """An outline that covers this one, with about `most_vertices` or fewer and little more area.
+
+    Of very many holes, only the largest stay open.
+    """
+    if len(outline.interiors) > most_vertices // _VERTICES_PER_HOLE:
+        holes = sorted(outline.interiors, key=lambda ring: -Polygon(ring).area)
+        outline = Polygon(outline.exterior, holes[: most_vertices // _VERTICES_PER_HOLE])
     rough = outline
     if shapely.get_num_coordinates(outline) > _ROUGH_VERTICES:
         slack_mm = 1e-4 * math.sqrt(outline.area)
@@ -146,6 +154,20 @@ class _Thinning:
 
 def _turn(a: Point, b: Point, c: Point) -> float:
     return (b[0] - a[0]) * (c[1] - b[1]) - (b[1] - a[1]) * (c[0] - b[0])
+
+
+def with_pieces(outline: Polygon) -> tuple[Polygon, list[NDArray[np.float64]]]:
+    """The outline and its convex pieces; a larger one, where GEOS cannot triangulate it."""
+    slack_mm = 1e-6 * math.sqrt(outline.area)
+    attempts = (lambda: outline, lambda: grown(outline, slack_mm), lambda: Polygon(outline.exterior))
+    for attempt in attempts:
+        with suppress(shapely.errors.GEOSException):
+            whole = shapely.orient_polygons(shapely.remove_repeated_points(attempt()))
+            pieces = convex_pieces(whole)
+            if math.isclose(sum(_area_mm2(ring.tolist()) for ring in pieces), whole.area, rel_tol=1e-7):
+                return whole, pieces
+    hull = shapely.orient_polygons(outline.convex_hull)
+    return hull, [shapely.get_coordinates(hull)[:-1]]
 
 
 def convex_pieces(outline: Polygon) -> list[NDArray[np.float64]]:

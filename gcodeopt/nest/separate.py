@@ -1,7 +1,7 @@
 """Overlap removal by guided local search.
 
 Each sweep moves every overlapping part to the best pose that it can find. Pairs that still overlap then
-count for more, until some part gives way. Moves end exactly on a neighbour's boundary, so exact fits are found.
+count for more, until some part gives way. Moves end on a neighbour's boundary, so exact fits are found.
 """
 
 from typing import NamedTuple
@@ -210,9 +210,9 @@ def _descend(
         least, x, y = cost, to_x, to_y
         if cost == 0:
             break
-        if x == x0 or x == x1:
+        if x <= x0 or x >= x1:
             add_hit(board, -1, 0.0, 1.0 if x == x0 else -1.0, 0.0, 0.0)
-        if y == y0 or y == y1:
+        if y <= y0 or y >= y1:
             add_hit(board, -1, 0.0, 0.0, 1.0 if y == y0 else -1.0, 0.0)
         waiting = _propose(board.hits, board.state[0].hits, x, y, board.shapes[shape].size, steps)
     return least, x, y

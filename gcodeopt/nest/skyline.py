@@ -63,7 +63,7 @@ def climb(board: Board, skyline: Skyline, order: Ints, turns: Ints, stocks: Ints
 
 @inner
 def _pack(board: Board, skyline: Skyline, order: Ints, turns: Ints, stocks: Ints) -> float:
-    """The material used, plus the area that sticks out past a perfect packing's end: that shows near misses."""
+    """The material used, plus the area past a perfect packing's end, which tells the near misses apart."""
     state, waiting, left = board.state[0], skyline.waiting, len(order)
     area_left = cost = 0.0
     for k, part in enumerate(order):

@@ -1,6 +1,5 @@
 """Runs the engines one after another within a budget, and keeps the best layouts that pass the check."""
 
-import os
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,19 +9,23 @@ import numpy as np
 from gcodeopt.errors import InputError
 from gcodeopt.nest.budget import Budget, by_clock
 from gcodeopt.nest.check import faults
-from gcodeopt.nest.genetic import BoxBreeder, OutlineBreeder
+from gcodeopt.nest.genetic import AFFORDABLE_MAPS, BoxBreeder, OutlineBreeder
 from gcodeopt.nest.job import Job, Layout, used_length_mm
 from gcodeopt.nest.model import MOST_SHEETS, Arrangement, Model, build_model
 from gcodeopt.nest.sparrow import sparrow_layout
 from gcodeopt.nest.squeeze import Squeezer
 
-E = lambda k, v: type(v)(os.environ.get(k, v))
 _WORK_PER_PART = 4_000_000
 _MOST_WORK = 200_000_000
 _WORK_PER_S = 20_000_000  # Roughly, on one core.
-_WORK_PER_EVALUATION = 20  # of spyrrow's
+_WORK_PER_EVALUATION = 60  # of spyrrow's
+_LEAST_GA_SHARE, _MOST_GA_SHARE = 0.02, 0.4  # Overlap removal gains less the more parts there are.
 _KEPT_PER_ENGINE = 3
 _CHEAP_MAPS = 20_000
+_FEW_MAPS = 2000
+_MOST_BLUR = 0.025
+_SURELY_FITS = 0.65  # of a sheet's area
+_BOXY, _RECTANGULAR = 0.88, 0.97  # The parts' share of their bounding boxes.
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,10 +75,10 @@ class _Search:
         budget = Budget(self._meter())  # After the calls above, which compile the kernels if need be.
         if boxes is not None:
             boxes.run(budget.share(self._box_share()))
+        if self._suits_spyrrow() and not budget.is_over() and self._run_spyrrow(budget.share(1.0)):
+            return
         if not self.is_perfect:
-            outlines.run(budget.share(E("GA", 0.05)))
-        if self._suits_spyrrow() and not budget.is_over():
-            self._run_spyrrow(budget.share(1.0))
+            outlines.run(budget.share(min(_MOST_GA_SHARE, _LEAST_GA_SHARE + model.count / 1500)))
         keep = self._keeper("overlap removal")
         if not budget.is_over():
             for arrangement in squeezer.run(self._ranked()[0][1], budget.share(1.0)):
@@ -85,25 +88,34 @@ class _Search:
             self.found = {f"{engine}, settled": [outlines.settled(best)], **self.found}
 
     def _suits_spyrrow(self) -> bool:
-        """One plain sheet, with so many different parts that their maps would take most of the search."""
-        model = self.model
-        is_plain = len(model.board.parts) == model.count and len(self.job.stock) == 1
-        return is_plain and len(self._ranked()[0][1].stocks) == 1 and E("SP", 0) > 0
+        """One plain sheet, and too many kinds of part for their maps to be both affordable and sharp."""
+        model, job = self.model, self.job
+        is_plain = len(model.board.parts) == model.count and len(job.stock) == 1
+        has_room = job.strip or job.part_area_mm2 < _SURELY_FITS * job.stock[0].outline.area
+        has_holes = any(form.outline.interiors for form in model.forms)
+        is_varied = model.map_count > AFFORDABLE_MAPS or (
+            model.map_count > _FEW_MAPS and model.blur > _MOST_BLUR
+        )
+        return is_plain and has_room and is_varied and not has_holes and self._boxiness() < _BOXY
 
-    def _run_spyrrow(self, budget: Budget) -> None:
+    def _run_spyrrow(self, budget: Budget) -> bool:
+        """Whether it gave a sound layout."""
         job, limit_s = self.job, self.effort.time_limit_s
         share = budget.end - budget.start
-        layout = sparrow_layout(
-            job,
-            self.effort.seed,
-            budget,
-            seconds=limit_s and share * limit_s,
-            evaluations=1 + int(share * self.work / _WORK_PER_EVALUATION),
-        )
-        self.model.charge(int(share * self.work))
-        if layout is not None and not faults(job, layout):
-            reach_mm = used_length_mm(layout.sheets[0], job) - job.margin_mm + job.spacing_mm / 2
-            self.from_spyrrow = Candidate(layout, self.model.material_mm2(np.zeros(1, np.int64), reach_mm))
+        expected = by_clock(self.work / _WORK_PER_S)
+
+        def should_stop() -> bool:
+            self._show(min(budget.start + expected(), 0.99))  # It counts its work out of our sight.
+            return budget.is_over()
+
+        evaluations = 1 + int(share * self.work / _WORK_PER_EVALUATION)
+        seconds = share * limit_s if limit_s else None
+        layout = sparrow_layout(job, self.effort.seed, should_stop, seconds=seconds, evaluations=evaluations)
+        if layout is None or faults(job, layout):
+            return False
+        reach_mm = used_length_mm(layout.sheets[0], job) - job.margin_mm + job.spacing_mm / 2
+        self.from_spyrrow = Candidate(layout, self.model.material_mm2(np.zeros(1, np.int64), reach_mm))
+        return True
 
     def _boxiness(self) -> float:
         shapes = self.model.board.shapes[self.model.board.parts["first_shape"][: self.model.count]]
@@ -112,13 +124,13 @@ class _Search:
 
     def _box_share(self) -> float:
         boxiness = self._boxiness()
-        return 0.7 if boxiness > 0.97 else 0.15 if boxiness > 0.88 else 0.005
+        return 0.7 if boxiness > _RECTANGULAR else 0.15 if boxiness > _BOXY else 0.005
 
     def _box_breeder(self) -> BoxBreeder | None:
         model = self.model
         if len(model.board.parts) > model.count:  # There are obstacles.
             return None
-        steps = min(200, 4_000_000 // model.count**2) if self._boxiness() > 0.88 else 0
+        steps = min(200, 4_000_000 // model.count**2) if self._boxiness() > _BOXY else 0
         return BoxBreeder(model, self.rng, self._keeper("skyline GA"), steps)
 
     def _meter(self) -> Callable[[], float]:
@@ -129,12 +141,15 @@ class _Search:
             if self.is_perfect or (effort.should_stop is not None and effort.should_stop()):
                 return 1.0
             fraction = min(read(), 1.0)
-            if effort.progress is not None and fraction >= self.shown + 0.005:
-                self.shown = fraction
-                effort.progress(fraction)
+            self._show(fraction)
             return fraction
 
         return spent
+
+    def _show(self, fraction: float) -> None:
+        if self.effort.progress is not None and fraction >= self.shown + 0.005:
+            self.shown = fraction
+            self.effort.progress(fraction)
 
     def _keeper(self, engine: str) -> Callable[[Arrangement], None]:
         def keep(arrangement: Arrangement) -> None:
@@ -176,9 +191,7 @@ class _Search:
             return chosen
         if first_fault:
             remedy = "try another --seed or a little more --spacing, and report this with the drawings"
-            raise InputError(
-                "no layout passed the check, so none is written", cause=first_fault, remedy=remedy
-            )
+            raise InputError("no layout passed the check", cause=first_fault, remedy=remedy)
         raise self._out_of_stock(ranked[0][1])
 
     def _out_of_stock(self, best: Arrangement) -> InputError:

@@ -4,12 +4,12 @@ It packs one strip, with no holes and no obstacles.
 """
 
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 
 import shapely
 import spyrrow
 
-from gcodeopt.nest.budget import Budget
 from gcodeopt.nest.job import Job, Layout, Placement, Sheet
 from gcodeopt.nest.outlines import grown, simplified
 
@@ -20,11 +20,11 @@ _NO_LIMIT_S = 10**6
 
 
 def sparrow_layout(
-    job: Job, seed: int, budget: Budget, *, seconds: float | None, evaluations: int
+    job: Job, seed: int, should_stop: Callable[[], bool], *, seconds: float | None, evaluations: int
 ) -> Layout | None:
     """Its best layout on the first stock, unchecked, or None if it finds none.
 
-    It stops after `seconds`, or without them after `evaluations`, and is abandoned once the budget is over.
+    It stops after `seconds`, or without them after `evaluations`, and is abandoned once `should_stop` says so.
     """
     x0, y0, _, y1 = job.stock[0].outline.bounds
     allowance_mm = job.spacing_mm / 2 + _ROUNDING_SHARE * (y1 - y0)
@@ -36,12 +36,12 @@ def sparrow_layout(
     instance = spyrrow.StripPackingInstance("job", y1 - y0 - 2 * inset_mm, items)
     config = spyrrow.StripPackingConfig(
         early_termination=False,
-        total_computation_time=_NO_LIMIT_S if seconds is None else max(1, int(seconds)),
+        total_computation_time=_NO_LIMIT_S if seconds is None else max(1, round(seconds)),
         max_evaluations=evaluations if seconds is None else None,
         num_workers=1,
         seed=seed % 2**63,
     )
-    solution = _solve(instance, config, budget)
+    solution = _solve(instance, config, should_stop)
     if solution is None:
         return None
     placements = tuple(
@@ -57,7 +57,9 @@ def sparrow_layout(
 
 
 def _solve(
-    instance: spyrrow.StripPackingInstance, config: spyrrow.StripPackingConfig, budget: Budget
+    instance: spyrrow.StripPackingInstance,
+    config: spyrrow.StripPackingConfig,
+    should_stop: Callable[[], bool],
 ) -> spyrrow.StripPackingSolution | None:
     """In a thread, because nothing can interrupt it."""
     progress = spyrrow.ProgressQueue()
@@ -71,7 +73,7 @@ def _solve(
     thread.start()
     latest = None
     sound = (spyrrow.ReportType.ExplFeas, spyrrow.ReportType.CmprFeas)
-    while thread.is_alive() and not budget.is_over():
+    while thread.is_alive() and not should_stop():
         thread.join(_POLL_S)
         latest = next((one for kind, one in reversed(progress.drain()) if kind in sound), latest)
     return found[0] if found else latest

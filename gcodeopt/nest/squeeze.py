@@ -3,7 +3,6 @@
 Parts may move to any sheet, so the last one empties into the others, and is dropped once it is bare.
 """
 
-import os
 from collections.abc import Iterator
 
 import numpy as np
@@ -15,9 +14,9 @@ from gcodeopt.nest.kernel import Ints, Records
 from gcodeopt.nest.model import Arrangement, Model
 from gcodeopt.nest.separate import new_separation, restart, separate
 
-E = lambda k, v: type(v)(os.environ.get(k, v))
 _EXPLORING_SHARE = 0.88
 _STEP = 0.004  # of the length of all the sheets
+_LONGEST_STEP, _LONGEST_STEP_TO_OTHER_SHEETS = 0.05, 0.2  # of a part's size
 _PATIENCE = 150
 _STRIKES = 2
 _PYTHON_WORK = 2000
@@ -65,7 +64,7 @@ class Squeezer:
 
     def _target_mm(self, best: Arrangement, share: float) -> float:
         total_mm = best.reach_mm + self.model.board.stock["x1"][best.stocks[:-1]].sum()
-        longest_mm = (E("MS", 0.15) if len(best.stocks) > 1 else E("SS", 0.05)) * self.size_mm
+        longest_mm = (_LONGEST_STEP_TO_OTHER_SHEETS if len(best.stocks) > 1 else _LONGEST_STEP) * self.size_mm
         reach_mm = best.reach_mm - share * min(_STEP * float(total_mm), longest_mm)
         return reach_mm if len(best.stocks) > 1 else max(reach_mm, self.least_reach_mm)
 
@@ -90,15 +89,14 @@ class Squeezer:
         """The least overlap reached with the last sheet ending at `reach_mm`, and its poses."""
         model, search = self.model, self.search
         least, strikes = np.inf, 0
-        patience = E("PAT", 150)
         while strikes < _STRIKES and least > 0 and not budget.is_over():
             load(model.board, parts, stocks)
             model.board.sheets["x1"][len(stocks) - 1] = reach_mm
             model.charge(_PYTHON_WORK + 2 * model.count)
             restart(model.board, search, self.everyone, keep_weights=least < np.inf)
             overlap = np.inf
-            while overlap > 0 and search.run["stalled"][0] < patience and not budget.is_over():
-                overlap = separate(model.board, model.atlas, search, patience, model.work + SLICE_WORK)
+            while overlap > 0 and search.run["stalled"][0] < _PATIENCE and not budget.is_over():
+                overlap = separate(model.board, model.atlas, search, _PATIENCE, model.work + SLICE_WORK)
             strikes = 0 if overlap < 0.98 * least else strikes + 1
             if overlap < least:
                 least, parts = overlap, search.best[: model.count].copy()

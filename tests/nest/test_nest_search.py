@@ -10,7 +10,6 @@ from nest_shapes import ELL, FRAME, blob, item, on_sheets, on_strip, sheet
 
 from gcodeopt.errors import InputError
 from gcodeopt.nest import solve as solving
-from gcodeopt.nest.budget import Budget
 from gcodeopt.nest.check import faults
 from gcodeopt.nest.job import Layout, Placement, Sheet, Stock, outlines_on, used_length_mm
 from gcodeopt.nest.solve import Effort, solve
@@ -144,11 +143,15 @@ def test_progress_rises_to_the_end():
 def test_spyrrow_gives_a_sound_layout_that_repeats():
     rng = np.random.default_rng(2)
     job = on_strip([item(blob(rng, 12, 10)) for _ in range(8)], 50, spacing_mm=1, margin_mm=2)
-    first, second = (
-        sparrow_layout(job, 0, Budget(lambda: 0), seconds=None, evaluations=20_000) for _ in "ab"
-    )
+    first, second = (sparrow_layout(job, 0, lambda: False, seconds=None, evaluations=20_000) for _ in "ab")
     assert faults(job, first) == []
     assert first == second
+
+
+def test_spyrrow_takes_a_strip_of_hundreds_of_different_parts():
+    rng = np.random.default_rng(3)
+    job = on_strip([item(blob(rng, 5, 10)) for _ in range(290)], 200)
+    assert best(job, scale=0.01).engine == "spyrrow"
 
 
 def test_a_layout_that_fails_the_check_is_never_returned(monkeypatch):
