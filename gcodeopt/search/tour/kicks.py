@@ -9,6 +9,7 @@ from gcodeopt.search.tour import chains
 from gcodeopt.search.tour.graph import END, START, TERMINALS, Graph, edges, tour_cost, unrolled, window_graph
 
 _DEPTH = 6
+_DESCENT_DEPTHS = (1, 3)
 _WINDOW = 5000  # reversals grow with the tour, so a window of a long one is kicked faster
 _RIVALS = 2
 _SETUP_S_PER_NODE = 1e-7
@@ -16,11 +17,13 @@ _WINDOW_S_PER_NODE = 6e-7
 
 
 def descend(graph: Graph, order: Ids, budget: Budget) -> Ids:
-    """Improve a tour until no single move helps. Only a time limit cuts this short."""
-    tour, agenda = chains.begin(order)
-    while tour.tally["waiting"] and not budget.overdue:
-        budget.spend(chains.improve(graph, tour, agenda, 1, SLICE_S / 4))
-    return tour.order
+    """Improve a tour until no short chain helps. Only a time limit cuts this short."""
+    for depth in _DESCENT_DEPTHS:
+        tour, agenda = chains.begin(order)
+        while tour.tally["waiting"] and not budget.overdue:
+            budget.spend(chains.improve(graph, tour, agenda, depth, SLICE_S / 2))
+        order = tour.order
+    return order
 
 
 def kicked(graph: Graph, order: Ids, dice: Dice, work_s: float, *, settled: bool = True) -> Ids:

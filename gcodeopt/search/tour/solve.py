@@ -78,8 +78,8 @@ def _run_populations(
 ) -> list[Priced]:
     """Return each run's best. The first run shows how large the next can afford to be."""
     size = len(graph.near)
-    tour_s = 4e-7 * size**1.5 + 3e-4  # for scattered points; regular ones converge sooner
-    fewest = settings.population or _FEWEST_TOURS
+    tour_s = 3e-4 + 4e-7 * size**1.5 + 2e-13 * size**3  # for scattered points; regular ones converge sooner
+    fewest = settings.population or _FEWEST_TOURS + size // 1000  # with fewer, kicks do better
     most = settings.population or min(_MOST_TOURS, max(_FEWEST_TOURS, size // 2))
     winners: list[Priced] = []
     while budget.used < 1 and not _agree(winners):
