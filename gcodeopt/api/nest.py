@@ -6,15 +6,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from msgspec.structs import replace
-
 from gcodeopt.api.result import SCHEMA, Result
 from gcodeopt.cam.job import load_job
 from gcodeopt.errors import InputError
 from gcodeopt.machine import Machine, load_machine
 from gcodeopt.machine.dialect import Role
 from gcodeopt.nest import rules
-from gcodeopt.nest.cutting import CutSheet, Cutter, density, sheet_report, used_area_mm2
+from gcodeopt.nest.cutting import CutSheet, Cutter, density, sheet_report, used_area_mm2, without_travel_limit
 from gcodeopt.nest.drawings import read_items, read_remnants
 from gcodeopt.nest.dxf import layout_dxf, leftover, remnant_dxf
 from gcodeopt.nest.job import QUARTER_TURNS, Job, strip_stock
@@ -90,7 +88,7 @@ def nest(
     else:
         clear_mm = max([gaps.spacing_mm + gaps.margin_mm, *(zone.bounds[2] for zone in zones)])
         stock = (strip_stock(rules.length_option("the strip", strip, 1e-3), items, clear_mm),)
-        profile = replace(profile, limits=replace(profile.limits, travel_mm=None))
+        profile = without_travel_limit(profile)
     task = Job(
         items=items,
         stock=stock,
@@ -102,6 +100,7 @@ def nest(
         use_holes=fill_holes,
     )
     cutter = Cutter(job=task, sources=sources, machine=profile, cutting=cutting, seed=seed)
+    cutter.rehearse()
     search = Effort(
         seed=seed, time_limit_s=time_limit, scale=effort, progress=progress, should_stop=should_stop
     )

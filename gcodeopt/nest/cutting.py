@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import shapely
+from msgspec.structs import replace
 from shapely import Polygon
 
 from gcodeopt.api.result import Result
 from gcodeopt.cam.job import Job as Cutting
 from gcodeopt.cam.parts import Part
-from gcodeopt.cam.program import make_program
+from gcodeopt.cam.program import make_program, process_of
 from gcodeopt.machine import Machine
 from gcodeopt.nest.drawings import Source
 from gcodeopt.nest.job import Job, Sheet, used_length_mm
@@ -47,6 +48,14 @@ class Cutter:
     machine: Machine
     cutting: Cutting
     seed: int
+
+    def rehearse(self) -> None:
+        """A mill's settings may lack a depth or a tool. That should show before a long search, not after."""
+        if process_of(self.machine, self.cutting) != "mill":
+            return
+        by_roles = {frozenset(mark.role for mark in one.part.marks): one.part for one in self.sources}
+        for part in by_roles.values():
+            make_program([part], without_travel_limit(self.machine), self.cutting)
 
     def finalist_count(self) -> int:
         """Making the programs is the only way to know a layout's cycle, and large jobs cannot afford many."""
@@ -89,6 +98,10 @@ class Cutter:
             sources=sources,
             program=make_program(parts, self.machine, self.cutting, sheet=usable, seed=self.seed),
         )
+
+
+def without_travel_limit(machine: Machine) -> Machine:
+    return replace(machine, limits=replace(machine.limits, travel_mm=None))
 
 
 def sheet_report(cut: CutSheet) -> dict[str, Any]:

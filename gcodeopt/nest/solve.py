@@ -200,7 +200,7 @@ class _Search:
         return InputError(
             "the parts need more sheets than there are",
             cause=f"the best layout found leaves over {names}",
-            remedy=f"add stock, search for longer, or split the job, which may take up to {MOST_SHEETS} sheets",
+            remedy=f"add stock, search for longer, or split the job; the limit is {MOST_SHEETS} sheets",
         )
 
     def _refuse_misfits(self, misfits: list[int]) -> None:

@@ -24,7 +24,7 @@ def sparrow_layout(
 ) -> Layout | None:
     """Its best layout on the first stock, unchecked, or None if it finds none.
 
-    It stops after `seconds`, or without them after `evaluations`, and is abandoned once `should_stop` says so.
+    It stops after `seconds`, or without them after `evaluations`, and is abandoned at `should_stop`.
     """
     x0, y0, _, y1 = job.stock[0].outline.bounds
     allowance_mm = job.spacing_mm / 2 + _ROUNDING_SHARE * (y1 - y0)

@@ -182,6 +182,11 @@ def test_a_router_leaves_room_for_its_cutter():
     assert [tool["diameter_mm"] for tool in result.report["layouts"][0]["tools"]] == [6]
 
 
+def test_a_missing_depth_is_reported_before_the_search():
+    with pytest.raises(InputError, match="depth"):
+        nest("shim.dxf:7", "linuxcnc-mill", strip=300, tool_diameter=6, progress=pytest.fail)
+
+
 def test_too_little_spacing_is_raised_to_the_kerf():
     report = nest("shim.dxf:2", strip=100, spacing=0).report
     assert report["spacing_mm"] == 1.5
