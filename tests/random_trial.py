@@ -4,14 +4,19 @@ python tests/random_trial.py FIRST_SEED COUNT
 """
 
 import random
+import re
 import sys
 from collections import Counter
+from functools import cache
 
 import judge
 import oracle
 import random_programs
 
 import gcodeopt
+from gcodeopt.machine import load_machine
+
+cached_machine = cache(load_machine)
 
 MACHINE_FOR = {
     "laser": "grbl-laser",
@@ -42,6 +47,7 @@ def random_case(rng):
 
 def run_case(kind, text, machine, options):
     """Returns the report, having asserted all that must hold."""
+    machine = cached_machine(machine)
     result = gcodeopt.optimize(text, machine, **options)
     assert result.report["verified"], result.report["rejection"]
     assert result.report["after"]["accel_s"] <= result.report["before"]["accel_s"]
@@ -49,7 +55,11 @@ def run_case(kind, text, machine, options):
         assert result.text == text
         return result.report
     for block_delete in (False, True)[: 1 + ("\n/" in text)]:
-        before, after = (oracle.steps(program, block_delete) for program in (text, result.text))
+        # An M1 at a tool change moves with its section, so the count of them is then no part of the state.
+        programs = (
+            re.sub(r"M1\b", "" if options.get("regroup_tools") else "M1", one) for one in (text, result.text)
+        )
+        before, after = (oracle.steps(program, block_delete) for program in programs)
         (judge_mill if kind == "mill" else judge_beam)(kind, before, after, options)
     verdict = gcodeopt.verify(text, result.text, machine, **options).report
     assert verdict["verified"], ("verify refuses optimize's own output", verdict["rejection"])

@@ -26,14 +26,18 @@ def with_air_as_travel(work: Work) -> Work:
     )
     plain = (moves.kind <= tracer.ARC) & ~_needs_its_feed(work) & ~moves.flagged(tracer.ANCHOR)
     plain &= ~moves.flagged(tracer.Z_FLOATING) | moves.flagged(tracer.IN_CYCLE)
-    travel = work.travel | (clear & plain)
+    # The feed that ends a descent into the work counts even in an emptied column, so no operation vanishes.
+    plunges = upright & (moves.end_mm[:, 2] < moves.start_mm[:, 2])
+    fed_down = plunges & (moves.kind == tracer.FEED) & ~moves.flagged(tracer.IN_CYCLE)
+    lands = fed_down & ~np.append(fed_down[1:], False) & (low < work.process.top_mm)
+    floor_mm[lands] = np.maximum(floor_mm, low)[lands]
+    travel = work.travel | (clear & plain & ~lands)
     # A lower R plane shifts a hole's pecks, so the last peck stands for them all, from the hole's own floor.
     pecks = np.flatnonzero(moves.flagged(tracer.IN_CYCLE) & (moves.kind == tracer.FEED) & plain)
     travel[pecks] = False
     hole = np.cumsum(moves.flagged(tracer.TO_HOLE))[pecks]
     travel[pecks[:-1][hole[1:] == hole[:-1]]] = True
     floor_mm[pecks] = floor_mm[pecks[np.searchsorted(hole, hole)]]
-    plunges = upright & (moves.end_mm[:, 2] < moves.start_mm[:, 2])
     cutting = np.flatnonzero(~travel)
     starts = (np.diff(cutting, prepend=-2) > 1) | plunges[cutting]
     starts |= np.diff(work.zone[moves.line[cutting]], prepend=-1) != 0

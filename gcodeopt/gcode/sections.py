@@ -31,7 +31,11 @@ def walls(work: Work) -> np.ndarray:
     words, codes = work.program.words, work.program.codes
     stops = codes.of(Role.STOP)
     halts = np.zeros(words.line_count, np.bool_)
-    halts[words.line[stops[words.value[stops] != 1]]] = True
+    # An M1 belongs to a tool change if no cut lies between them. Any other may be there to move a clamp.
+    cut_lines = work.program.moves.line[~work.travel]
+    changing = np.searchsorted(cut_lines, words.line[codes.of(Role.TOOL_CHANGE)])
+    optional = (words.value[stops] == 1) & np.isin(np.searchsorted(cut_lines, words.line[stops]), changing)
+    halts[words.line[stops[~optional]]] = True
     halts[change_prompts(work)] = False
     redefines = codes.has(Role.SET_ORIGIN, Role.SET_OFFSETS, Role.TRANSFORM_ON, Role.END)
     return halts | redefines | (work.fixed > Barrier.CYCLE)

@@ -101,8 +101,8 @@ def _pinned_by_process(program: Program, process: Process, travel: np.ndarray) -
     on = tool_on(program, process)
     events = np.flatnonzero(on[1:] & ~on[:-1]) + 1
     events = events[~program.modes.moving[events]]
-    if process.tool == "laser":
-        events = events[program.modes.at(Mode.SPINDLE, events) < Role.SPINDLE_CCW]
+    if process.tool == "laser":  # Its dots need a dwell, which makes them work.
+        events = events[:0]
     marks = np.flatnonzero(~travel | moves.sideways)
     is_link = np.concatenate([[False], travel[marks], [False]])
     for reason, lines in ((Barrier.SPINDLE, events), (Barrier.DWELL, idle_dwells)):

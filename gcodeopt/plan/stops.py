@@ -96,7 +96,7 @@ class ZoneFinder:
         if work.process.lifts:
             level[level <= work.process.top_mm + LEVEL_TOLERANCE_MM] = self._lowest_clear_mm
             level = np.maximum(level, -np.inf if self.safe_z_mm is None else self.safe_z_mm)
-        approach[np.isinf(level)] = NONE
+        approach[np.isinf(level) | np.append(self._overscans(gap_start[:-1], first), False)] = NONE
         heads = np.flatnonzero(self._starts_stop(operations, first, stop, approach))
         last_cut = stop[heads[1:] - 1] - 1
         stop_line, last_move = self._tails(
@@ -124,6 +124,20 @@ class ZoneFinder:
                 self._is_retract(last_move) & (moves.end_mm[last_move, 2] > level[:-1]), False
             ),
         )
+
+    def _overscans(self, gap_start: np.ndarray, gap_stop: np.ndarray) -> np.ndarray:
+        """Gaps where a beam runs on, dark, in line with a cut, so that the cut itself is at full speed."""
+        moves = self.moves
+
+        def in_line(dark: np.ndarray, lit: np.ndarray) -> np.ndarray:
+            along = (
+                (moves.end_mm[dark] - moves.start_mm[dark]) * (moves.end_mm[lit] - moves.start_mm[lit])
+            ).sum(axis=1)
+            fed = self.is_link[dark] & (moves.kind[dark] == tracer.FEED) & moves.sideways[lit]
+            return fed & (along > 0.9999 * moves.xy_mm[dark] * moves.xy_mm[lit])
+
+        several = (gap_stop - gap_start > 1) & (self.work.process.tool == "laser")
+        return several & (in_line(gap_start, gap_start - 1) | in_line(gap_stop - 1, gap_stop))
 
     def _is_retract(self, chosen: np.ndarray) -> np.ndarray:
         moves, modes = self.moves, self.work.program.modes

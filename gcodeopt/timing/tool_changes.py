@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gcodeopt.gcode.arrays import latest
 from gcodeopt.gcode.modes import Mode
 from gcodeopt.gcode.program import Program
 from gcodeopt.machine.profile import Magazine
@@ -32,9 +33,10 @@ def change_seconds(program: Program, move_s: np.ndarray) -> tuple[np.ndarray, np
     )
     if len(lines) and (magazine.stages or magazine.kind == "random"):
         clock_s = np.concatenate([[0.0], np.cumsum(move_s)])[program.moves.first_of_line]
-        called = modes.source[Mode.NEXT_TOOL][lines]
-        staged = np.where(
-            called < len(program.words.line), program.words.line[called % len(program.words.line)], lines
-        )
+        calls = modes.setters[Mode.NEXT_TOOL]
+        call_lines = program.words.line[calls]
+        # In `T2 ... T2 M6` the magazine turns at the first of the two.
+        first_call = latest(np.diff(modes.meaning[calls], prepend=np.nan) != 0)
+        staged = np.append(0, call_lines[first_call])[np.searchsorted(call_lines, lines, "right")]
         index_s = np.maximum(0.0, index_s - (clock_s[lines] - clock_s[staged]))
     return lines, magazine.change_s + index_s
