@@ -122,7 +122,7 @@ def _with_holes_merged(
     crossing: list[tuple[int, int]],
     repairs: list[str],
 ) -> list[Contour]:
-    """Two holes of one part are scrap wherever either is. Any other crossing has more than one reading."""
+    """Two holes of one part are scrap wherever either is. Any other crossing is ambiguous."""
     around = defaultdict(set)
     for large, small in zip(outer, inner, strict=True):
         around[small].add(large)

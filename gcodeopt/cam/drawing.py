@@ -69,8 +69,8 @@ def _from_dxf(data: bytes, name: str, settings: ReadSettings) -> Drawing:
     islands = [tree.contours[index] for index, _ in tree.regions() if tree.depths[index]]
     if islands:
         warnings.append(
-            f"{len(islands)} contours lie inside holes and are cut as parts, such as at {place_name(islands[0].start)}:"
-            " check that no border, recess or lettering is on a cut layer"
+            f"{len(islands)} contours lie inside holes and are cut as parts, such as at "
+            f"{place_name(islands[0].start)}: check that no border, recess or lettering is on a cut layer"
         )
     parts, loose = _parts(tree, marks, name)
     layers = tuple(strokes.layers.items())

@@ -156,9 +156,10 @@ def grown(region: shapely.Geometry, distance_mm: float) -> shapely.Geometry:
         corrected = solid(shapely.transform(shapely.segmentize(result, step_mm), pulled))
         result = result if _bites(wall, corrected, distance_mm) else corrected
     if _bites(wall, result, distance_mm):
+        place = place_name(shapely.shortest_line(wall, result.boundary).coords[0])
         raise InputError(
             "this contour cannot be offset safely",
-            cause=f"the path would cut into it at {place_name(shapely.shortest_line(wall, result.boundary).coords[0])}",
+            cause=f"the path would cut into it at {place}",
             remedy="remove any tiny loop or spike there",
         )
     return result

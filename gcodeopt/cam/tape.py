@@ -35,7 +35,7 @@ class Tape:
         )
 
     def comment(self, text: str) -> None:
-        """Callers begin it with fixed words, since some controllers obey a comment that begins MSG or ABORT."""
+        """Callers begin it with fixed words, since a comment that begins MSG or ABORT is obeyed."""
         self.lines.append(f"({re.sub(r'[^A-Za-z0-9 .,=_-]', '_', text)[:70]})")
 
     def feed_word(self, feed_mm_per_min: float) -> str:

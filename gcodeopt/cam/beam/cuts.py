@@ -109,7 +109,7 @@ def _lead_sizes(pieces: Sequence[_Piece], wanted_mm: float) -> Floats:
 def _entries(
     pieces: Sequence[_Piece], beam: Beam, scrap: Scrap, warnings: list[str]
 ) -> tuple[Floats, Floats, Floats, np.ndarray]:
-    """For each place where a piece may start: its station, its x, y and heading, its lead-in and its piece."""
+    """For each place where a piece may start: its station, joint, lead-in and piece."""
     stations = [
         spread_stations(piece.path, entry_count(piece.path.length_mm, len(pieces)), 1.5 * beam.lead_in_mm)
         if piece.path.closed

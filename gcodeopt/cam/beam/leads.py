@@ -36,7 +36,7 @@ class Scrap:
         *,
         out: bool,
     ) -> Floats:
-        """The lead at each joint (x, y, heading), or NaN. Of an owner's joints, only the best-served get one."""
+        """The lead at each joint (x, y, heading), or NaN. Only an owner's roomiest joints get one."""
         leads = np.full((len(joints), 3), np.nan)
         served = np.zeros(owners.max(initial=0) + 1, bool)
         for share, curved in _SHAPES:

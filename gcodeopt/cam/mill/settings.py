@@ -74,7 +74,7 @@ class Tooling:
         return self.tools[-1]
 
     def depth_mm(self, role: str, layer: str = "") -> float:
-        """A through cut's depth serves drilling too, and pockets or engraving only where they are the whole job."""
+        """The plain depth serves cuts and drilling, and other work only where that is the whole job."""
         job = self.job
         by_layer = [
             mm for pattern, mm in job.layer_depths_mm.items() if layer and names_layer(pattern, layer)

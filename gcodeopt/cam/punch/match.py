@@ -90,7 +90,7 @@ def _best_key(tool: PunchTool, hits: list[Hit], station: Station) -> tuple[float
 
 
 def load_turret(holes: Sequence[Contour], punch: Punch) -> tuple[list[Load], int]:
-    """The punches that spare the laser the most cutting, and how many matching holes they still leave to it."""
+    """The punches that spare the laser the most cutting, and how many matching holes are left."""
     areas = np.array([abs(hole.area_mm2) for hole in holes])
     waiting: list[tuple[PunchTool, list[Hit]]] = []
     for tool in punch.tools:

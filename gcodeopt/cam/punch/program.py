@@ -170,6 +170,6 @@ def _read_back(text: str, strokes: list[Stroke], machine: Machine) -> None:
     if found.shape != meant.shape or not np.allclose(found, meant, rtol=0, atol=0.001):
         raise InputError(
             "the program does not read back as it was meant",
-            cause=f"{len(meant)} hits were planned, and the dialect reads {len(found)} or reads them elsewhere",
+            cause=f"{len(meant)} hits were planned; it reads as {len(found)}, or as hits elsewhere",
             remedy="check that each code in the dialect file has one role",
         )

@@ -63,7 +63,7 @@ def _drawn_layout(document: Any, warnings: list[str]) -> Any:
         if any(entity.dxftype() in CURVES or entity.dxftype() == "INSERT" for entity in layout):
             if not layout.is_modelspace:
                 warnings.append(
-                    f"model space is empty, so paper space '{printable(layout.name)}' is read: check its scale"
+                    f"model space is empty, so layout '{printable(layout.name)}' is read: check its scale"
                 )
             return layout
     return document.modelspace()
@@ -160,7 +160,8 @@ class _Walk:
                 )
             except DAMAGE as error:
                 self.found.warnings.append(
-                    f"a broken {entity.dxftype()} on layer '{printable(layer)}' is not cut: {printable(str(error))}"
+                    f"a broken {entity.dxftype()} on layer '{printable(layer)}' is not cut: "
+                    f"{printable(str(error))}"
                 )
 
 
