@@ -148,7 +148,8 @@ def bench_objective(folder: Path) -> None:
             by_distance, by_time = (
                 report["after"]["breakdown"]["xy_travel"]["accel_s"] for report in reports
             )
-            gain = f"{by_distance:.2f} s by distance, {by_time:.2f} s by time: {100 * (1 - by_time / by_distance):.1f}% less"
+            gain = f"{by_distance:.2f} s by distance, {by_time:.2f} s by time: "
+            gain += f"{100 * (1 - by_time / by_distance):.1f}% less"
             row(f"XY travel of 500 holes in {side_mm:.0f} mm square, `{machine}`", gain)
 
 

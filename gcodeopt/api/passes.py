@@ -60,7 +60,7 @@ class Pipeline:
             return
         verdict = self._check(data, replace(self.rules, trim_air=False))
         if verdict.objection and verdict.objection.rule != "time":
-            # Sections lean on each other in more ways than the planner foresees; the other passes still apply.
+            # Sections lean on each other in more ways than the planner foresees. The other passes go on.
             self.reasons.append(
                 f"the tool sections stay in order, since otherwise {verdict.objection.message}"
             )

@@ -17,6 +17,10 @@ X_BIT, Y_BIT, Z_BIT, ALL_AXES = 1, 2, 4, 7
 _ACTIVE_COMMENT = re.compile(
     rb"\(\s*(?:(?:msg|debug|print|abort|log\w*|py|axis)\s*,|probe(?:open|close)|o\s*=)", re.I
 )
+_STEADY_MODES = (
+    Mode.PLANE, Mode.DISTANCE, Mode.COMP, Mode.UNITS, Mode.ARC_CENTRES, Mode.FEED_MODE, Mode.TRANSFORM,
+    Mode.PUNCHING,
+)  # fmt: skip
 _GOTO = re.compile(rb"GOTO\s*N?(\d{0,9})", re.I)
 
 
@@ -218,11 +222,6 @@ def _unsure_modes(
         doubted = since < (-1 if steady else forgotten.get(mode, last_jump))
         unsure |= doubted.astype(np.int32) << int(mode)
     return unsure
-
-
-_STEADY_MODES = (
-    Mode.PLANE, Mode.DISTANCE, Mode.COMP, Mode.UNITS, Mode.ARC_CENTRES, Mode.FEED_MODE, Mode.TRANSFORM, Mode.PUNCHING,
-)  # fmt: skip
 
 
 def _changes(words: Words, modes: Modes, unsure: np.ndarray, mode: Mode) -> np.ndarray:

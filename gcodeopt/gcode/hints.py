@@ -49,8 +49,8 @@ _TOP_FORMS = [
 ]
 _TOOL_NUMBER = re.compile(r"""\b(?:T|tool\s*#?\s*)(\d{1,6})\b(?![./"])""", re.IGNORECASE)
 _FED_BOTH_WAYS = re.compile(
-    r"(?<![.\w'])(?:tap(?:s|ping)?\b|ream|boring|bore bar|probe|t-?slot|dovetail|keyhole|woodruff|lollipop|undercut"
-    r"|back ?(?:spot|chamfer|bor))",
+    r"(?<![.\w'])(?:tap(?:s|ping)?\b|ream|boring|bore bar|probe|t-?slot|dovetail|keyhole"
+    r"|woodruff|lollipop|undercut|back ?(?:spot|chamfer|bor))",
     re.IGNORECASE,
 )
 _ZERO_ON_TOP = re.compile(r"Z (?:zero|origin).*[=:]\s*Material Surface", re.IGNORECASE)

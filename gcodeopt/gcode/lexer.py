@@ -50,7 +50,9 @@ def _number(data: np.ndarray, at: int, end: int) -> tuple[float, int, bool]:
         at = _skip_blanks(data, at + 1, end)
     if at < end and (data[at] == _HASH or data[at] == _BRACKET):
         depth = 0
-        while at < end and (depth > 0 or data[at] == _HASH or 48 <= data[at] <= 57 or data[at] in (91, 60)):
+        while at < end and (
+            depth > 0 or data[at] == _HASH or 48 <= data[at] <= 57 or data[at] in (_BRACKET, _LESS)
+        ):
             depth += (data[at] == _BRACKET or data[at] == _LESS) - (
                 data[at] == _CLOSE_BRACKET or data[at] == _MORE
             )
@@ -105,14 +107,14 @@ def split_words(
     """
     count = 0
     for line in range(len(line_start) - 1):
-        end = np.int64(line_start[line + 1])
-        at = _skip_blanks(data, np.int64(line_start[line]), end)
+        end = int(line_start[line + 1])
+        at = _skip_blanks(data, int(line_start[line]), end)
         first_word[line] = count
         found, seen, digest = 0, 0, 0
         while at < end:
             byte = data[at]
             index = SPINDLE_SELECT if byte == _DOLLAR else (byte | 32) - 97
-            if byte == _OPEN or byte == _SEMICOLON:
+            if byte in (_OPEN, _SEMICOLON):
                 stop = end if byte == _SEMICOLON else _comment_end(data, at, end)
                 if stop < 0:
                     found, stop = found | UNREAD, end

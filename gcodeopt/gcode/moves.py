@@ -122,7 +122,7 @@ def read_moves(words: Words, codes: Codes, modes: Modes, barriers: Barriers, dia
     settings[is_cycle(modes.values(Mode.MOTION))] |= tracer.IN_RUN
     holes = _hole_table(words, modes, dialect, np.flatnonzero(is_cycle(action)))
     lost = np.stack([barriers.lost_before, barriers.lost_after], axis=1)
-    room = np.count_nonzero(action) + 5 * len(holes) + 1
+    room = int(np.count_nonzero(action)) + 5 * len(holes) + 1
     while True:
         table, tags = np.empty((room, tracer.COLUMNS)), np.empty((room, 3), np.int32)
         count = tracer.trace(

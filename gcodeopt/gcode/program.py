@@ -86,7 +86,8 @@ def arc_error(program: Program, move: int) -> InputError:
     chord = math.dist(start, end)
     if "R" in given:
         radius, least = abs(given["R"]), math.ceil(chord / 2 / program.unit_mm(line) * 1e4) / 1e4
-        cause = f"start and end are {chord:.3f} mm apart; radius {radius:.3f} mm spans at most {2 * radius:.3f} mm"
+        cause = f"start and end are {chord:.3f} mm apart; "
+        cause += f"radius {radius:.3f} mm spans at most {2 * radius:.3f} mm"
         remedy = f"use R{least:g} or more, or give the centre with {' and '.join(centre_words)}"
         if chord == 0:
             cause, remedy = (

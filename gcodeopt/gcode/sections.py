@@ -33,7 +33,7 @@ def walls(work: Work) -> np.ndarray:
     halts = np.zeros(words.line_count, np.bool_)
     # An M1 belongs to a tool change if no cut lies between them. Any other may be there to move a clamp.
     cut_lines = work.program.moves.line[~work.travel]
-    changing = np.searchsorted(cut_lines, words.line[codes.of(Role.TOOL_CHANGE)])
+    changing = np.searchsorted(cut_lines, words.line[codes.of(Role.TOOL_CHANGE, Role.END)])
     optional = (words.value[stops] == 1) & np.isin(np.searchsorted(cut_lines, words.line[stops]), changing)
     halts[words.line[stops[~optional]]] = True
     halts[change_prompts(work)] = False
@@ -42,7 +42,7 @@ def walls(work: Work) -> np.ndarray:
 
 
 def section_footprints(work: Work, operations: range, rules: Rules) -> Footprints:
-    """Footprints across tools: a hole is as wide as its tool may be, and each work offset is a place apart."""
+    """Across tools a hole is as wide as its tool may be, and each work offset is a place apart."""
     radius_mm, _ = tool_radii_mm(work, rules.tool_table_mm, rules.tool_diameter_mm)
     prints = footprints(work, operations, radius_mm, np.ones(len(radius_mm), np.bool_))
     _, fixture = np.unique(work_offsets(work)[operations.start : operations.stop], return_inverse=True)

@@ -103,7 +103,7 @@ def _drill(
     rapid, feed = tag | RAPID << 8, tag | FEED << 8
     if at[2] != r_mm:
         count = _add(table, tags, count, at, x, y, r_mm, rapid)
-    if (cycle == _PECK or cycle == _CHIP_BREAK) and peck_mm > 0:
+    if cycle in (_PECK, _CHIP_BREAK) and peck_mm > 0:
         pecks = math.ceil(min((r_mm - bottom_mm) / peck_mm - 1e-9, 1e9)) - 1
         if count + 3 * pecks > len(table):
             count += (3 if cycle == _PECK else 2) * max(pecks, 0)
@@ -115,7 +115,7 @@ def _drill(
                 count = _add(table, tags, count, at, x, y, r_mm, rapid)
             count = _add(table, tags, count, at, x, y, _on_grid(depth_mm + back_off_mm), rapid)
     count = _add(table, tags, count, at, x, y, bottom_mm, feed)
-    if dwell_s > 0 and cycle != _DRILL and cycle != _PECK and cycle != _CHIP_BREAK and cycle != _BORE:
+    if dwell_s > 0 and cycle not in (_DRILL, _PECK, _CHIP_BREAK, _BORE):
         count = _add(table, tags, count, at, x, y, bottom_mm, tag | DWELL << 8)
         table[min(count, len(table)) - 1, AMOUNT] = dwell_s
     if _TAP <= cycle <= _BORE_DWELL:
@@ -148,7 +148,7 @@ def trace(
     floating, count, hole = 7, 0, 0
     initial_mm, initial_floating = np.nan, 0
     for line in range(len(action)):
-        act, mode = np.int64(action[line]), np.int64(settings[line])
+        act, mode = action[line] + 0, settings[line] + 0
         floating |= lost[line, 0]
         if not mode & IN_RUN:
             initial_mm = np.nan
@@ -205,7 +205,7 @@ def trace(
                 known = mode & RETURNS_TO_R and not mode & INCREMENTAL
                 floating = floating & XY_FLOATING | (0 if known else initial_floating)
                 hole += 1
-            elif act == _ARC_CW or act == _ARC_CCW:
+            elif act in (_ARC_CW, _ARC_CCW):
                 count = _add(table, tags, count, at, to[0], to[1], to[2], tag | ARC << 8)
                 row = min(count, len(table)) - 1
                 if not _shape_arc(table[row], given, mode, act == _ARC_CW):

@@ -91,7 +91,7 @@ class Words:
         return printable(decode(self.lines_bytes(line, line + 1).replace(b"\0", b"")))
 
     def line_at(self, offset: int) -> int:
-        return int(np.searchsorted(self.line_start, np.int32(offset), side="right")) - 1
+        return int(np.searchsorted(self.line_start, offset, side="right")) - 1
 
     def error(self, line: int, message: str, *, cause: str, remedy: str) -> InputError:
         quoted = self.line_text(line)
@@ -110,7 +110,7 @@ def read_words(source: Source, *, semicolon_ends_block: bool = False) -> Words:
             cause=f"the limit is {MOST_LINES:,} lines",
             remedy="post it in several files",
         )
-    line_start = np.empty(sum(line_ends) + 2, np.int32)
+    line_start = np.empty(sum(line_ends) + 2, np.int64)
     lines, most_words = lexer.split_lines(data, line_start)
     line_start = line_start[: lines + 1]
     _refuse_long_lines(source, line_start)
@@ -123,7 +123,8 @@ def read_words(source: Source, *, semicolon_ends_block: bool = False) -> Words:
     letter, value = np.empty(most_words, np.uint8), np.empty(most_words)
     span, has_point = np.empty((most_words, 2), np.int32), np.empty(most_words, np.bool_)
     count = lexer.split_words(
-        data, line_start, semicolon_ends_block, first_word, flags, letters, comment_hash, letter, value, span, has_point
+        data, line_start, semicolon_ends_block,
+        first_word, flags, letters, comment_hash, letter, value, span, has_point,
     )  # fmt: skip
     words = Words(
         source=source,

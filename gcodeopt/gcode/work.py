@@ -186,9 +186,9 @@ def position_is_free(work: Work, line: int) -> bool:
             homed = False
         elif kind == Barrier.END:
             return not _starts_where_it_stands(work)
-        elif kind == Barrier.STOP and not (homed and words.value_on(at, "M") == 1):
-            return False
-        elif kind == Barrier.TOOL and not homed and work.first.size and moves.line[work.first[-1]] > at:
+        elif (kind == Barrier.STOP and not (homed and words.value_on(at, "M") == 1)) or (
+            kind == Barrier.TOOL and not homed and (moves.line[work.first[-1:]] > at).any()
+        ):
             return False
     return line + _LINES_LOOKED_AHEAD >= words.line_count and not _starts_where_it_stands(work)
 

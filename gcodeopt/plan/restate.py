@@ -60,7 +60,7 @@ class Usage:
         rapid_lines = moves.line[moves.kind == tracer.RAPID]
         # Marlin runs G0 at the last F, and a program that puts F on its rapids was written for that.
         fed_rapids = (self.sets[rapid_lines] & bits(Mode.FEED) != 0) & (motion[rapid_lines] == Role.RAPID)
-        self.rapids_use_feed = program.machine.dialect.rapid_uses_feed or np.count_nonzero(fed_rapids) > 2
+        self.rapids_use_feed = program.machine.dialect.rapid_uses_feed or int(fed_rapids.sum()) > 2
         uses = np.zeros_like(self.sets)
         for lines, needed in (
             (words.has("XYZ"), bits(Mode.DISTANCE)),
@@ -226,7 +226,7 @@ class Restater:
             differing = sum(
                 1 << m for m, ours, theirs in zip(self.modes, self.now, before, strict=True) if ours != theirs
             )
-            affected = (touches[line - first :] & differing).nonzero()[0] if differing else ()
+            affected = (touches[line - first : (stop - first) * bool(differing)] & differing).nonzero()[0]
             until = line + int(affected[0]) if len(affected) else stop
             if until > line:
                 self.push(self.words.lines_bytes(line, until))

@@ -226,7 +226,7 @@ class ZoneRouter:
         count = len(first_option) - 1
         owner = np.repeat(np.arange(count), np.diff(first_option))
         leaves, arrives = np.append(-1, owner)[:, None], np.append(owner, count)[None, :]
-        start = np.vstack([problem.start_xy, problem.exit_xy])[:, None]
+        start = np.vstack([problem.start_xy or (0.0, 0.0), problem.exit_xy])[:, None]
         end = np.vstack([problem.entry_xy, problem.end_xy or (0.0, 0.0)])[None, :]
         cost_s = rest_to_rest_s(np.pad(end - start, ((0, 0), (0, 0), (0, 1))), self.motion)
         if lifts := problem.lifts:

@@ -207,7 +207,7 @@ class ZoneFinder:
         return stop_line, np.minimum(moves.first_of_line[stop_line], barred) - 1
 
     def _tail_end(self, line: int, limit: int, switches_off: bool) -> int:
-        """Past the lines that finish a cut: G40, the tool's switching off, its dwell and a closing comment."""
+        """Past what finishes a cut: G40, the tool's switching off, its dwell and a closing comment."""
         modes, moves = self.work.program.modes, self.moves
         end = line
         for at in range(line, limit):

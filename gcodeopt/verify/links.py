@@ -60,9 +60,7 @@ def check_links(original: Work, candidate: Work, source: np.ndarray, rules: Rule
                 rule, message, int(original.program.moves.line[spanned[at]]), int(moves.line[links[at]])
             )
     was = original.program.moves
-    visited = (
-        np.concatenate([mixed(*was.end_mm[:, :2].T), mixed(*was.start_mm[:1, :2].T)]) if len(lifts) else []
-    )
+    visited = np.concatenate([mixed(*was.end_mm[:, :2].T), mixed(*was.start_mm[:1, :2].T)])
     descents = lifts[moves.end_mm[lifts, 2] < moves.start_mm[lifts, 2]]
     for move in descents[~np.isin(mixed(*moves.end_mm[descents, :2].T), visited)][:1].tolist():
         return Objection(

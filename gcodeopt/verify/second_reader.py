@@ -1,4 +1,4 @@
-"""A second opinion on our reading, from pygcode. It is GPL and optional, so it is imported only when asked for."""
+"""A second opinion on our reading, from pygcode. It is GPL, and imported only on request."""
 
 import warnings
 from typing import Any
@@ -40,9 +40,8 @@ def _first_disagreement(program: Program, pygcode: Any) -> tuple[int | None, int
     """pygcode follows the modes and the position; it is set to our position wherever it cannot follow."""
     words, moves = program.words, program.moves
     machine, agreed = pygcode.Machine(), 0
-    unreadable = (pygcode.exceptions.GCodeBlockFormatError, pygcode.exceptions.GCodeParameterError,
-                  pygcode.exceptions.GCodeWordStrError, pygcode.exceptions.MachineInvalidState,
-                  pygcode.exceptions.MachineInvalidAxis, AssertionError, ValueError, TypeError, KeyError, AttributeError)  # fmt: skip
+    own = (kind for kind in vars(pygcode.exceptions).values() if isinstance(kind, type))
+    unreadable = (*own, AssertionError, ValueError, TypeError, KeyError, AttributeError)
     plain = _plain_moves(program)
     modes_known = True
     for line in np.flatnonzero(words.letters).tolist():

@@ -73,9 +73,9 @@ def _order(original: Work, candidate: Work, source: np.ndarray, rules: Rules) ->
     found = swapped_pair(section_footprints(original, range(len(rank)), rules), by_zone)
     if found is None:
         return None
-    return Objection(
-        *found[:2], *(_at(original, candidate, source, rank[found[2 + side]])[side] for side in (0, 1))
-    )
+    rule, message, earlier, later = found
+    old, _ = _at(original, candidate, source, rank[earlier])
+    return Objection(rule, message, old, _at(original, candidate, source, rank[later])[1])
 
 
 def _length_offsets(work: Work) -> np.ndarray:

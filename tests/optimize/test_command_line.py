@@ -144,7 +144,8 @@ def test_a_full_disk_leaves_the_input_whole_and_no_partial_file(panel):
 
 def test_a_kill_in_mid_write_leaves_nothing_that_looks_like_a_program(panel):
     before = panel.read_bytes()
-    script = f"import os; os.fsync = lambda _: os.kill(os.getpid(), 9)\nfrom gcodeopt.files import *\nwrite_atomically({str(panel)!r}, b'G0')"
+    script = "import os; os.fsync = lambda _: os.kill(os.getpid(), 9)\n"
+    script += f"from gcodeopt.files import *\nwrite_atomically({str(panel)!r}, b'G0')"
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == -9
     assert panel.read_bytes() == before
     assert [path.suffix for path in sorted(panel.parent.iterdir())] == [".partial", ".nc"]
@@ -160,7 +161,8 @@ def test_an_unwritable_place_and_a_closed_pipe_are_errors(panel):
 
 
 def test_help_loads_no_numerical_library():
-    script = "import sys\nfrom gcodeopt.cli.main import cli\ncli(['optimize', '--help'], standalone_mode=False)\nsys.exit('numpy' in sys.modules)"
+    script = "import sys\nfrom gcodeopt.cli.main import cli\n"
+    script += "cli(['optimize', '--help'], standalone_mode=False)\nsys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, check=False).returncode == 0
 
 

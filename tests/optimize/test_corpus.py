@@ -103,9 +103,17 @@ def test_rs274_finds_the_same_cuts_and_state_afterwards(path, needs_rs274):
 
 @pytest.mark.parametrize(
     ("stem", "percent"),
-    [("grill_g83", 30), ("script_halftone_g81_a", 39), ("carbide_plate_holes", 82), ("pycam_holes", 93),
-     ("cambam_enclosure", 43), ("estlcam_arrows", 35), ("pcb-gcode_polarplotter_etch", 70), ("sheetcam_plasmatest", 29)],
-)  # fmt: skip
+    [
+        ("grill_g83", 30),
+        ("script_halftone_g81_a", 39),
+        ("carbide_plate_holes", 82),
+        ("pycam_holes", 93),
+        ("cambam_enclosure", 43),
+        ("estlcam_arrows", 35),
+        ("pcb-gcode_polarplotter_etch", 70),
+        ("sheetcam_plasmatest", 29),
+    ],
+)
 def test_travel_falls_at_least_as_much_as_by_a_greedy_order(stem, percent):
     data, machine = named(stem).read_bytes(), fitting_machine(named(stem))
     result = gcodeopt.optimize(data, machine, tool_diameter=TOOL_DIAMETER_MM.get(stem))
@@ -116,9 +124,18 @@ def test_travel_falls_at_least_as_much_as_by_a_greedy_order(stem, percent):
 
 @pytest.mark.parametrize(
     ("stem", "least_gain"),
-    [("flatcam_holes", 0.2), ("pcb2gcode_sdr_drill", 0.2), ("script_halftone_g81_a", 0.2), ("carbide_plate_holes", 0.2),
-     ("pycam_holes", 0.2), ("grill_g83", 0.1), ("viaconstructor_all", 0.1), ("coppercam_pcb", 0.05), ("dxf2gcode_nojunk", 0.1)],
-)  # fmt: skip
+    [
+        ("flatcam_holes", 0.2),
+        ("pcb2gcode_sdr_drill", 0.2),
+        ("script_halftone_g81_a", 0.2),
+        ("carbide_plate_holes", 0.2),
+        ("pycam_holes", 0.2),
+        ("grill_g83", 0.1),
+        ("viaconstructor_all", 0.1),
+        ("coppercam_pcb", 0.05),
+        ("dxf2gcode_nojunk", 0.1),
+    ],
+)
 def test_trimmed_air_leaves_the_same_stock_and_no_rapid_touches_it(stem, least_gain, needs_rs274):
     data, machine = named(stem).read_bytes(), fitting_machine(named(stem))
     result = gcodeopt.optimize(data, machine, trim_air=True, stock_top=0)

@@ -1,7 +1,7 @@
 """The precedence and verifier kernels against shapely, pair by pair."""
 
 import random
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import numpy as np
 import pytest
@@ -26,7 +26,7 @@ def random_paths(rng, count, side):
 
 
 def prints_of(paths, radius_mm):
-    segments = np.array([[*a, *b] for path in paths for a, b in zip(path, path[1:], strict=False)], float)
+    segments = np.array([[*a, *b] for path in paths for a, b in pairwise(path)], float)
     first = np.cumsum([0] + [len(path) - 1 for path in paths])
     holes = np.array([radius_mm if path[0] == path[1] else np.nan for path in paths])
     return Footprints(segments, first, np.full(len(paths), radius_mm), holes)

@@ -146,10 +146,15 @@ def test_a_replunge_stops_short_of_the_last_depth_and_safe_z_removes_the_lift():
 
 @pytest.mark.parametrize(
     "hole",
-    ["G84 X9. Y0. Z-9. R5. F100.\nG80\n", "G85 X9. Y0. Z-9. R5. F100.\nG80\n", "(6H7 REAMER)\nG0 X9.\nG1 Z-9. F100.\nZ5.\n",
-     "G0 X9.\nG1 Z-9. F100.\nM4\nG1 Z5.\nM3\n", "G0 X9.\nG38.2 Z-9. F100.\nG1 Z5.\n"],
+    [
+        "G84 X9. Y0. Z-9. R5. F100.\nG80\n",
+        "G85 X9. Y0. Z-9. R5. F100.\nG80\n",
+        "(6H7 REAMER)\nG0 X9.\nG1 Z-9. F100.\nZ5.\n",
+        "G0 X9.\nG1 Z-9. F100.\nM4\nG1 Z5.\nM3\n",
+        "G0 X9.\nG38.2 Z-9. F100.\nG1 Z5.\n",
+    ],
     ids=["tap", "bore", "reamer", "longhand tap", "probe"],
-)  # fmt: skip
+)
 def test_some_tools_keep_their_feed_both_ways(hole):
     assert optimize(HEAD + hole + TAIL, **TRIM).report["status"] == "unchanged"
 

@@ -83,9 +83,19 @@ def test_the_tracer_makes_the_moves_that_rs274_makes(seed, needs_rs274):
 
 @pytest.mark.parametrize(
     "arc",
-    ["G2 X10 Y10 R10", "G2 X10 Y10 R-10", "G3 X10 Y10 R10", "G3 I5 Z-3 P2", "G18 G2 X10 Z10 R10", "G18 G3 X10 I5",
-     "G19 G2 Y10 Z10 K10", "G19 G3 Y10 Z10 R-10", "G90.1 G2 X10 Y0 I5 J0", "G91 G20 G3 X1 Y1 J1"],
-)  # fmt: skip
+    [
+        "G2 X10 Y10 R10",
+        "G2 X10 Y10 R-10",
+        "G3 X10 Y10 R10",
+        "G3 I5 Z-3 P2",
+        "G18 G2 X10 Z10 R10",
+        "G18 G3 X10 I5",
+        "G19 G2 Y10 Z10 K10",
+        "G19 G3 Y10 Z10 R-10",
+        "G90.1 G2 X10 Y0 I5 J0",
+        "G91 G20 G3 X1 Y1 J1",
+    ],
+)
 def test_arcs_in_every_form_and_plane(arc, needs_rs274):
     text = f"G21 G0 X0 Y0 Z0 F100\n{arc}\n"
     moves, theirs = read(text).moves, oracle.steps(text)[-1]
@@ -103,9 +113,17 @@ def test_every_cycle_reaches_its_depth_and_returns(cycle):
 
 @pytest.mark.parametrize(
     ("machine", "text", "seconds"),
-    [("grbl-router", "G4 P500", 500), ("fanuc-vmc", "G4 P500", 0.5), ("fanuc-vmc", "G04 X1.5", 1.5), ("haas-vf2", "G4 P10.", 10),
-     ("haas-vf2", "G4 P10", 0.01), ("marlin-cnc", "G4 P500", 0.5), ("marlin-cnc", "G4 P500 S2", 2), ("generic", "G4 P500", 0.5)],
-)  # fmt: skip
+    [
+        ("grbl-router", "G4 P500", 500),
+        ("fanuc-vmc", "G4 P500", 0.5),
+        ("fanuc-vmc", "G04 X1.5", 1.5),
+        ("haas-vf2", "G4 P10.", 10),
+        ("haas-vf2", "G4 P10", 0.01),
+        ("marlin-cnc", "G4 P500", 0.5),
+        ("marlin-cnc", "G4 P500 S2", 2),
+        ("generic", "G4 P500", 0.5),
+    ],
+)
 def test_dwell_units(machine, text, seconds):
     assert gcodeopt.time(text, machine).report["a0_s"] == pytest.approx(seconds)
 
@@ -117,20 +135,45 @@ def test_a_number_with_no_point_is_in_increments_on_fanuc():
 
 @pytest.mark.parametrize(
     ("line", "kind"),
-    [("M123", "UNKNOWN"), ("G1 X#1", "MACRO"), ("/G0 X1", "BLOCK_DELETE"), ("M98 P1", "CALL"), ("G0 A5", "ROTARY"), ("G55", "OFFSET"),
-     ("G92 X0", "OFFSET"), ("G28", "HOME"), ("T2", "TOOL"), ("M1", "STOP"), ("(MSG, hi)", "MESSAGE"), ("o1 sub", "LABEL"),
-     ("G1 X1 X2", "UNKNOWN"), ("G1 X5 ,R1.", "UNKNOWN"), ("G68 X0 Y0 R9\nG0 X1", "UNSURE"), ("GOTO 7\nN7 X1", "LABEL"), ("G54", "NONE")],
-)  # fmt: skip
+    [
+        ("M123", "UNKNOWN"),
+        ("G1 X#1", "MACRO"),
+        ("/G0 X1", "BLOCK_DELETE"),
+        ("M98 P1", "CALL"),
+        ("G0 A5", "ROTARY"),
+        ("G55", "OFFSET"),
+        ("G92 X0", "OFFSET"),
+        ("G28", "HOME"),
+        ("T2", "TOOL"),
+        ("M1", "STOP"),
+        ("(MSG, hi)", "MESSAGE"),
+        ("o1 sub", "LABEL"),
+        ("G1 X1 X2", "UNKNOWN"),
+        ("G1 X5 ,R1.", "UNKNOWN"),
+        ("G68 X0 Y0 R9\nG0 X1", "UNSURE"),
+        ("GOTO 7\nN7 X1", "LABEL"),
+        ("G54", "NONE"),
+    ],
+)
 def test_barriers(line, kind):
     assert Barrier(read(f"G54 G0 X0 Y0 Z5\n{line}\n").barriers.kind[-1]).name == kind
 
 
 @pytest.mark.parametrize(
     ("comment", "diameter_mm"),
-    [("(T1  D=6.35 CR=0)", 6.35), ("( T1 : 1.0 )", 1), ("(Tool: 1/4 in Carbide)", 6.35), ("; Tool: 3.0mm", 3), (";tool_radius = 2.0", 4),
-     ('(T1|3" FACE MILL)', 76.2), ('( 1/2" DIA. 2 FLUTE)', 12.7), ("(TOOL/MILL,3.175,0,12.0,0.0)", 3.175), ("(TOOL/MILL,0.1,0,10,30)", None),
-     ("(ROUGH .268 THICKNESS)", None)],
-)  # fmt: skip
+    [
+        ("(T1  D=6.35 CR=0)", 6.35),
+        ("( T1 : 1.0 )", 1),
+        ("(Tool: 1/4 in Carbide)", 6.35),
+        ("; Tool: 3.0mm", 3),
+        (";tool_radius = 2.0", 4),
+        ('(T1|3" FACE MILL)', 76.2),
+        ('( 1/2" DIA. 2 FLUTE)', 12.7),
+        ("(TOOL/MILL,3.175,0,12.0,0.0)", 3.175),
+        ("(TOOL/MILL,0.1,0,10,30)", None),
+        ("(ROUGH .268 THICKNESS)", None),
+    ],
+)
 def test_diameters_in_comments(comment, diameter_mm):
     assert stated_diameters_mm(read(f"{comment}\nT1 M6\nG1 X1 F9\n")).get(1) == pytest.approx(diameter_mm)
 
@@ -154,9 +197,16 @@ def test_an_impossible_arc_after_an_unknown_code_is_only_a_barrier():
 
 
 @pytest.mark.parametrize(
-    "text", ["G81 X1 Z-1 R1 L99999", "G83 X1 Z-900 R1 Q0.000001", "X" + "9" * 30, "(" + "a" * 1_000_001, "\n" * 10_000_001],
+    "text",
+    [
+        "G81 X1 Z-1 R1 L99999",
+        "G83 X1 Z-900 R1 Q0.000001",
+        "X" + "9" * 30,
+        "(" + "a" * 1_000_001,
+        "\n" * 10_000_001,
+    ],
     ids=["repeats", "pecks", "number", "line", "lines"],
-)  # fmt: skip
+)
 def test_limits_are_refused_with_the_limit(text):
     with pytest.raises(InputError, match=r"limit|may pass"):
         read(text)

@@ -79,7 +79,8 @@ def test_no_section_crosses_a_wall(wall):
 
 def test_manual_changes_lose_their_prompt_and_links_go_over_the_top(needs_rs274):
     def manual(tool, x):
-        return f"G0 Z25\nT{tool}\nM5\n(MSG, bit {tool})\nM6\nM0\nM3 S9000\nG0 Z1\nG0 X{x} Y0\nG1 Z-1 F90\nG0 Z1\n"
+        hole = f"G0 Z1\nG0 X{x} Y0\nG1 Z-1 F90\nG0 Z1\n"
+        return f"G0 Z25\nT{tool}\nM5\n(MSG, bit {tool})\nM6\nM0\nM3 S9000\n{hole}"
 
     text = (
         "G21\n" + "".join(manual(tool, 60 * at) for at, tool in enumerate([1, 2, 1, 2])) + "G0 Z25\nM5\nM2\n"
@@ -96,8 +97,14 @@ def test_manual_changes_lose_their_prompt_and_links_go_over_the_top(needs_rs274)
 
 
 @pytest.mark.parametrize(
-    ("old", "new"), [("G43 H2", "G43 H1"), ("G91 G28 Z0.\n", ""), ("T2 M6", "T3 M6"), ("M9\nM5\nG91 G28 Z0.\nG90\nM1\n(T2", "G91 G28 Z0.\nG90\nM1\n(T2")]
-)  # fmt: skip
+    ("old", "new"),
+    [
+        ("G43 H2", "G43 H1"),
+        ("G91 G28 Z0.\n", ""),
+        ("T2 M6", "T3 M6"),
+        ("M9\nM5\nG91 G28 Z0.\nG90\nM1\n(T2", "G91 G28 Z0.\nG90\nM1\n(T2"),
+    ],
+)
 def test_spoiled_start_up_and_shut_down_code_is_caught(old, new):
     text = program(*(section(tool, x) for x in (0, 50) for tool in (1, 2)))
     good = regroup(text).text
