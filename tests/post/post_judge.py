@@ -97,19 +97,28 @@ def _is_tiny(step):
     return short and step.kind != "dwell" and (step.kind != "arc" or _is_flat(step))
 
 
+def _onward(original, posted, i, j):
+    """The places that one more step of agreement leads to, the likeliest last."""
+    ours, theirs = original[i : i + 1], posted[j : j + 1]
+    if ours and _is_tiny(ours[0]):
+        yield i + 1, j
+    if theirs and _is_tiny(theirs[0]):
+        yield i, j + 1
+    if ours and ours[0].kind == "arc" and (pieces := _pieces_of(ours[0], posted[j : j + 8])):
+        yield i + 1, j + pieces
+    if ours and theirs and _alike(ours[0], theirs[0]):
+        yield i + 1, j + 1
+
+
 def first_difference(original, posted):
     """None where two lists of steps agree. Only a move below the tolerance may come or go in rounding."""
-    i = j = 0
-    while i < len(original) or j < len(posted):
-        ours, theirs = original[i : i + 1], posted[j : j + 1]
-        if ours and theirs and _alike(ours[0], theirs[0]):
-            i, j = i + 1, j + 1
-        elif ours and ours[0].kind == "arc" and (pieces := _pieces_of(ours[0], posted[j : j + 8])):
-            i, j = i + 1, j + pieces
-        elif ours and _is_tiny(ours[0]):
-            i += 1
-        elif theirs and _is_tiny(theirs[0]):
-            j += 1
-        else:
-            return f"step {i}: {ours} became {theirs}"
-    return None
+    seen, waiting = {(0, 0)}, [(0, 0)]
+    while waiting:
+        i, j = waiting.pop()
+        if (i, j) == (len(original), len(posted)):
+            return None
+        places = [place for place in _onward(original, posted, i, j) if place not in seen]
+        seen.update(places)
+        waiting += places
+    i, j = max(seen)
+    return f"step {i}: {original[i : i + 1]} became {posted[j : j + 1]}"
