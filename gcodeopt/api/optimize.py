@@ -101,7 +101,7 @@ def _insist_on_heights(work: Work, rules: Rules) -> None:
             "--trim-air needs the top of the stock",
             file=name,
             cause="no comment states it, and a rapid down to a guessed height could hit the work",
-            remedy=f"give its Z in mm with --stock-top; the highest of Z0 and every cut is {process.top_mm:g}",
+            remedy=f"give its Z in mm with --stock-top; the highest of Z0 and all cuts is {process.top_mm:g}",
         )
     lowest_mm = process.top_mm + (rules.air_margin_mm if rules.trim_air else 1e-3)
     if rules.safe_z_mm is not None and process.lifts and rules.safe_z_mm < lowest_mm:

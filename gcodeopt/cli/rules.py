@@ -31,7 +31,7 @@ _OPTIONS = (
         "--safe-z",
         type=Number(),
         metavar="Z",
-        help="A height in mm that clears all clamps. No new link flies lower; --trim-air brings higher ones down.",
+        help="A height in mm above all clamps. No new link flies lower; --trim-air lowers higher ones.",
     ),
     click.option(
         "--keep-out",

@@ -198,6 +198,8 @@ def _unsure_modes(
     unknown_g = np.zeros_like(jumps)
     unknown_g[words.line[unknown[words.letter[unknown] == ord("G") - 65]]] = True
     forgotten = {Mode.MOTION: latest(jumps | unknown_g)}
+    units = modes.values(Mode.UNITS)
+    forgotten[Mode.FEED] = latest(jumps | (units != np.append(units[:1], units[:-1])))
     if cycle.any():
         forgotten |= dict.fromkeys(CYCLE_MODES.values(), latest(jumps | ~cycle))
     homing = codes.has(Role.HOME)

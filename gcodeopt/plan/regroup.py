@@ -14,7 +14,7 @@ from gcodeopt.gcode.barriers import Barrier
 from gcodeopt.gcode.hints import tool_numbers
 from gcodeopt.gcode.modes import Mode
 from gcodeopt.gcode.rules import Rules
-from gcodeopt.gcode.sections import change_prompts, section_footprints, walls, work_offsets
+from gcodeopt.gcode.sections import section_footprints, walls, work_offsets
 from gcodeopt.gcode.work import Work, position_is_free
 from gcodeopt.machine.dialect import Role
 from gcodeopt.plan.coordinates import Coordinates
@@ -125,7 +125,6 @@ class SectionWriter:
         changes = self.program.codes.has(Role.TOOL_CHANGE)
         self.usage.uses[changes] |= bits(Mode.SPINDLE, Mode.COOLANT) & ~self.usage.sets[changes]
         self.out = Restater(self.usage, range(self.words.line_count))
-        self.prompts = set(change_prompts(work).tolist())
         self.highest_mm = float(self.moves.end_mm[~self.moves.flagged(tracer.Z_FLOATING), 2].max(initial=0.0))
         self.offset = float(self.modes.initial(Mode.WORK_OFFSET))
 
@@ -169,34 +168,31 @@ class SectionWriter:
             self.out.add(Role.RAPID, position("Z", z, line))
 
     def _section(self, section: int, lines: range, following: int, loaded: bool) -> None:
-        out = self.out
-        cut = int(self.moves.line[self.work.first[self.plan.first_operation[section]]])
-        changes = self._within(self.program.codes.of(Role.TOOL_CHANGE), range(lines.start, cut + 1))
+        """`following` is the tool to stage. A tool that is already `loaded` loses its change and its stops."""
+        out, codes = self.out, self.program.codes
+        opening = range(lines.start, self.moves.line[self.work.first[self.plan.first_operation[section]]] + 1)
+        changes = self._within(codes.of(Role.TOOL_CHANGE), opening)
         calls = self._within(self.modes.setters[Mode.NEXT_TOOL], lines)
         change = max(changes, default=lines.start)
         loaded &= len(changes) == 1
-        notices = [
-            line
-            for line in range(lines.start, cut if loaded else lines.start)
-            if line in self.prompts or (self.work.fixed[line] == Barrier.MESSAGE and abs(line - change) <= 3)
+        stops = self._within(codes.of(Role.STOP), opening) if loaded else {}
+        near = range(max(change - 3, lines.start), min(change + 4, opening.stop)) if loaded else ()
+        prompts = [
+            line for line in near if self.work.fixed[line] == Barrier.MESSAGE and not self.words.letters[line]
         ]
         copied = lines.start
-        for line in sorted({*changes, *calls, *notices}):
+        for line in sorted({*changes, *calls, *stops, *prompts}):
             out.copy(copied, line)
             copied = line + 1
-            if line in notices:
-                continue
-            if line > change:
-                out.write(line, {"T": b"T%d" % following})
-            elif loaded:
-                self._without_change(line, [word[line] for word in (changes, calls) if line in word])
+            if line in calls and line > change:
+                out.write(line, {"T": b"T%d" % following}, [stops[line]] if line in stops else [])
+            elif loaded and line not in prompts:
+                self._without_change(line, [word[line] for word in (changes, calls, stops) if line in word])
             elif line == change and not any(call <= line for call in calls):
                 out.write(line, {"T": b"T%d" % self.plan.tool[section]})
-            else:
+            elif not loaded:
                 out.write(line)
-            if line == change and not self._within(
-                self.modes.setters[Mode.WORK_OFFSET], range(lines.start, cut + 1)
-            ):
+            if line == change and not self._within(self.modes.setters[Mode.WORK_OFFSET], opening):
                 self._restore_offset(line)
         out.copy(copied, lines.stop)
         self.offset = float(self.modes.at(Mode.WORK_OFFSET, lines.stop - 1))

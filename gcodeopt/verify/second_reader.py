@@ -41,7 +41,7 @@ def _first_disagreement(program: Program, pygcode: Any) -> tuple[int | None, int
     words, moves = program.words, program.moves
     machine, agreed = pygcode.Machine(), 0
     own = (kind for kind in vars(pygcode.exceptions).values() if isinstance(kind, type))
-    unreadable = (*own, AssertionError, ValueError, TypeError, KeyError, AttributeError)
+    unreadable: Any = (*own, AssertionError, ValueError, TypeError, KeyError, AttributeError)
     plain = _plain_moves(program)
     modes_known = True
     for line in np.flatnonzero(words.letters).tolist():
