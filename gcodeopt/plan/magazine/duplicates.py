@@ -8,8 +8,8 @@ from numba import njit
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from gcodeopt.plan.magazine.effort import Effort
 from gcodeopt.plan.magazine.layout import EMPTY, HIDDEN_STEP_COST, TOLERANCE, Layout, Pockets, crowding
+from gcodeopt.search.effort import Effort
 from gcodeopt.search.engine import Generational, evolve
 from gcodeopt.search.permutations import either_mutation, flip, rotation
 from gcodeopt.search.selection import tournament

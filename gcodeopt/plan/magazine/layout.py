@@ -13,7 +13,7 @@ from numba import njit
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from gcodeopt.plan.magazine.effort import Effort
+from gcodeopt.search.effort import Effort
 from gcodeopt.search.engine import Generational, evolve
 from gcodeopt.search.permutations import either_mutation, flip, rotation, three_exchange, two_point_ends
 from gcodeopt.search.selection import tournament

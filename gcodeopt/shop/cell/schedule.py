@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from gcodeopt.plan.magazine.effort import Effort
+from gcodeopt.search.effort import Effort
 from gcodeopt.search.engine import Generational, Progress, evolve
 from gcodeopt.search.selection import tournament
 from gcodeopt.shop.cell.beam import Floats, Guide, Ints, beam_search, legs_of

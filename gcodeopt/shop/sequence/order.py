@@ -5,7 +5,7 @@ from numba import njit
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from gcodeopt.plan.magazine.effort import Effort
+from gcodeopt.search.effort import Effort
 from gcodeopt.search.engine import Generational, evolve
 from gcodeopt.search.permutations import Order, either_mutation, flip, rotation, two_point_ends
 from gcodeopt.search.selection import tournament
