@@ -75,13 +75,11 @@ def main(count: int) -> None:
             f"{count:,} programs, two cores": (two := run(many, folder / "two", 2)),
             "The same again, all up to date": run(many, folder / "two", 2),
         }
-        same = outputs(folder / "one") == outputs(folder / "two")
+        same = "the same" if outputs(folder / "one") == outputs(folder / "two") else "OTHER"
     print("| Run | Seconds | Command, MB | Largest worker, MB |\n|---|---:|---:|---:|")
     for label, (seconds, command_mb, worker_mb) in runs.items():
         print(f"| {label} | {seconds:.1f} | {command_mb:.0f} | {worker_mb:.0f} |")
-    print(
-        f"\nTwo cores are {one[0] / two[0]:.2f} times as fast as one, with {'the same' if same else 'OTHER'} bytes."
-    )
+    print(f"\nTwo cores are {one[0] / two[0]:.2f} times as fast as one, with {same} bytes.")
 
 
 if __name__ == "__main__":

@@ -1,9 +1,14 @@
-"""Paths that a file names, and folders that output goes to."""
+"""Paths: those of programs, those that a file names, and the folders that output goes to."""
 
 import os
 from pathlib import Path
 
 from gcodeopt.errors import InputError
+
+PROGRAM_SUFFIXES = (
+    *(".nc", ".ngc", ".tap", ".gcode", ".gc", ".gco", ".gcd", ".cnc"),
+    *(".ncc", ".eia", ".fnc", ".mpf", ".spf", ".ptp"),
+)
 
 
 def path_beside(name: str, folder: Path) -> str:

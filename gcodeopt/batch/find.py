@@ -8,12 +8,9 @@ from pathlib import Path
 from gcodeopt.batch.manifest import Manifest
 from gcodeopt.errors import InputError
 from gcodeopt.files import decode
+from gcodeopt.folders import PROGRAM_SUFFIXES
 
 MOST_FILES = 1_000_000
-PROGRAM_SUFFIXES = (
-    *(".nc", ".ngc", ".tap", ".gcode", ".gc", ".gco", ".gcd", ".cnc"),
-    *(".ncc", ".eia", ".fnc", ".mpf", ".spf", ".ptp"),
-)
 _PASSING_SUFFIXES = ("~", ".bak", ".orig", ".swp", ".tmp", ".temp", ".part", ".partial", ".crdownload")
 _SAMPLED_BYTES = 32_768
 _LEAST_CODE_SHARE = 0.7

@@ -27,7 +27,7 @@ def yearly_quantities(
             raise InputError("a quantity is not a whole number", remedy="give runs a year, 0 or more")
     else:
         table = read_csv(given, _COLUMNS, required=list(_COLUMNS))
-        rows = [(row.text("program"), row.count("quantity")) for row in table.rows]
+        rows = [(row.text("program"), row.count("quantity")) for row in table.rows if row.has("quantity")]
     by_form: list[dict[str, list[str]]] = [defaultdict(list) for _ in range(5)]
     for name in names:
         path = PurePosixPath(comparable(name))

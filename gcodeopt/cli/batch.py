@@ -10,6 +10,7 @@ from gcodeopt.cli import common
 from gcodeopt.cli.rules import rule_options
 from gcodeopt.cli.search import search_options
 from gcodeopt.errors import printable
+from gcodeopt.folders import PROGRAM_SUFFIXES
 
 SUMMARY_STEM = "gcodeopt-summary"
 
@@ -81,7 +82,7 @@ def command(
 
 
 def _keep_reports_apart(reports: list[str | None], inputs: list[str | None]) -> None:
-    from gcodeopt.batch.find import PROGRAM_SUFFIXES, is_program
+    from gcodeopt.batch.find import is_program
 
     taken = {os.path.realpath(path) for path in inputs if path}
     for path in filter(None, reports):

@@ -14,6 +14,7 @@ import click
 from gcodeopt.config import config_path, default_machine
 from gcodeopt.errors import InputError
 from gcodeopt.files import LARGEST_FILE_BYTES, read_bytes, write_atomically
+from gcodeopt.folders import PROGRAM_SUFFIXES
 
 if TYPE_CHECKING:
     from gcodeopt.report.pages import Pictures
@@ -130,6 +131,8 @@ def check_pictures(html_path: str | None, plot_path: str | None, *others: object
         raise click.UsageError("--html and --plot take the path of a file")
     if plot_path and Path(plot_path).suffix.lower() not in (".svg", ""):
         raise click.UsageError("--plot writes SVG, so end its name with .svg")
+    if html_path and Path(html_path).suffix.lower() in (*PROGRAM_SUFFIXES, ".dxf", ".csv"):
+        raise click.UsageError(f"the report could replace {html_path}; end its name with .html")
     taken = {os.path.realpath(other) for other in others if isinstance(other, str | Path) and other != "-"}
     for path in filter(None, (html_path, plot_path)):
         if os.path.realpath(path) in taken:

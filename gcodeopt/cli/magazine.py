@@ -66,6 +66,8 @@ def _locks(ctx: click.Context, param: click.Parameter, typed: tuple[str, ...]) -
     "-o", "--output", metavar="OUT", help="Write here instead of to stdout; a folder for many programs."
 )
 @common.json_option
+@common.html_option
+@common.plot_option
 @common.seed_option
 @common.time_limit_option
 def command(
@@ -76,6 +78,8 @@ def command(
     write_table: str | None,
     output: str | None,
     json_path: str | None,
+    html_path: str | None,
+    plot_path: str | None,
     **options: Any,
 ) -> None:
     """Lay out the magazine for programs, a CSV list of them, or the JSON report of `sequence`.
@@ -88,6 +92,8 @@ def command(
         common.keep_stdout_for_program(output, json_path)
     sources = [*map(_source, files), *[(calls, 1)] * bool(calls)]
     _refuse_overwrite([source for source, _ in sources], output, write_table, options["tool_table"])
+    others = [output, json_path, write_table, options["tool_table"], machine]
+    common.check_pictures(html_path, plot_path, *others, *(source for source, _ in sources))
     from gcodeopt.api.magazine import magazine
 
     options["duplicates"] = most_duplicates or options["duplicates"]
@@ -105,6 +111,10 @@ def command(
         show(result, output, json_path)
     if write_table and result.tool_table is not None:
         common.write_output(write_table, result.tool_table)
+    if html_path or plot_path:
+        from gcodeopt.report.magazine_page import magazine_pictures
+
+        common.write_pictures(html_path, plot_path, magazine_pictures(result))
 
 
 def _source(typed: str) -> tuple[Any, int]:

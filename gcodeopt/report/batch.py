@@ -37,7 +37,7 @@ def summary_page(report: Report, source: str) -> bytes:
         counted(len(programs), "program"),
         lead(f"Saves {_saving(report)}", _counts(report), verdict, mood),
         section("Failed", tag("pre", errors), wide=True) if errors else Markup(),
-        listing("Warnings", report["warnings"]),
+        listing("Warnings", report["warnings"], wide=True),
         section("By time saved", table([*headings, "Note"], noted, text=(0, 1, len(headings))), wide=True),
     )
 

@@ -42,9 +42,9 @@ def section(title: str, *children: object, wide: bool = False) -> Markup:
     return tag("section", tag("h2", title), *children, class_="wide" if wide else "half")
 
 
-def listing(title: str, lines: Sequence[object]) -> Markup:
+def listing(title: str, lines: Sequence[object], *, wide: bool = False) -> Markup:
     """A section with a list, or nothing where there is nothing to list."""
-    return section(title, tag("ul", *(tag("li", line) for line in lines))) if lines else Markup()
+    return section(title, tag("ul", *(tag("li", line) for line in lines)), wide=wide) if lines else Markup()
 
 
 def lead(headline: str, detail: str, verdict: str, mood: str) -> Markup:

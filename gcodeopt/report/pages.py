@@ -1,7 +1,8 @@
 """The `--html` pages and `--plot` pictures of `optimize`, `time`, `cam` and `nest`."""
 
+import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +12,7 @@ from gcodeopt.gcode.process import read_process
 from gcodeopt.gcode.work import Work, find_work
 from gcodeopt.post.target import load_machine_or_dialect
 from gcodeopt.report.backplot import MOST_POINTS, Backplot, backplot
-from gcodeopt.report.markup import Markup, counted, joined, lead, listing, page, section, table, tag
+from gcodeopt.report.markup import Markup, counted, joined, lead, listing, page, section, svg, table, tag
 from gcodeopt.report.plot import backplot_svg
 from gcodeopt.report.sections import breakdown, controller_check, set_up
 from gcodeopt.report.terminal import duration, rejection_text, share
@@ -60,7 +61,7 @@ def optimize_pictures(
             subtitle,
             _optimize_lead(report),
             section("Why the check failed", tag("pre", rejection_text(rejection))) if rejection else Markup(),
-            listing("Warnings, by the original's line numbers", report["warnings"] + notes),
+            listing("Warnings, by the original's line numbers", report["warnings"] + notes, wide=True),
             section("Backplots", viewer(plots), wide=True),
             breakdown(times),
             set_up(after, times),
@@ -119,19 +120,30 @@ def _one_program(
 
     def html() -> bytes:
         verdict, mood, found = controller_check({"": work})
+        warnings, assumed = _sorted_out(result.report.get("warnings", []), found)
         return page(
             name,
             subtitle,
             lead(f"Takes {duration(time['accel_s'])}", f"{duration(time['a0_s'])} at a = 0", verdict, mood),
-            listing("Warnings", found + result.report.get("warnings", [])),
+            listing("Warnings", warnings, wide=True),
             section("Backplot", viewer(plots), wide=True),
             breakdown({"": time}),
             set_up(work, {"": time}, result.report.get("tools", ())),
             *more,
-            listing("What was assumed", time["assumptions"]),
+            listing("What was assumed", assumed + time["assumptions"]),
         )
 
     return Pictures(html, lambda: backplot_svg(plots))
+
+
+def _sorted_out(warnings: list[str], found: list[str]) -> tuple[list[str], list[str]]:
+    """The findings with the warnings that do not repeat them, and the warnings that are assumptions."""
+    assumed = [warning for warning in warnings if warning.startswith("assumed ")]
+    others = [one for one in warnings if one not in assumed]
+    fresh = [
+        one for one in others if not any(line.endswith(re.sub(r"^sheet \d+: ", "", one)) for line in found)
+    ]
+    return found + fresh, [one.removeprefix("assumed ") for one in assumed]
 
 
 def _turret(stations: list[dict[str, Any]], title: str = "Turret") -> Markup:
@@ -159,6 +171,7 @@ def nest_pictures(result: "NestResult", machine: MachineChoice, names: Sequence[
 
     def html() -> bytes:
         verdict, mood, found = controller_check({f"{name}, ": work for name, work in works.items()})
+        warnings, assumed = _sorted_out(report["warnings"], found)
         headline = f"{counted(report['parts'], 'part')} on {counted(report['sheets'], 'sheet')}"
         detail = (
             f"{report['density']:.1%} of the material is used; cutting takes {duration(report['cycle_s'])}"
@@ -169,11 +182,11 @@ def nest_pictures(result: "NestResult", machine: MachineChoice, names: Sequence[
             "Nest",
             f"Programs for {report['machine']}",
             lead(headline, detail, verdict, mood),
-            listing("Warnings", found + report["warnings"]),
+            listing("Warnings", warnings, wide=True),
             section(
                 "Sheets",
                 _sheet_table(names, layouts),
-                tag("div", Markup(result.svg()), class_="sheets"),
+                tag("div", *_sheet_figures(result, names), class_="sheets"),
                 wide=True,
             ),
             section(f"Backplots{all_sheets}", viewer(plots), wide=True),
@@ -183,10 +196,19 @@ def nest_pictures(result: "NestResult", machine: MachineChoice, names: Sequence[
                 _turret(one.get("turret", []), f"Turret for {name}")
                 for name, one in zip(names, layouts, strict=True)
             ),
-            listing("What was assumed", [gaps]),
+            listing("What was assumed", [*assumed, gaps]),
         )
 
     return Pictures(html, lambda: backplot_svg(plots))
+
+
+def _sheet_figures(result: "NestResult", names: Sequence[str]) -> Iterator[Markup]:
+    """The layout's picture has a group for each sheet. Apart, they fit on pages."""
+    groups = re.findall(r'(?s)<g transform="[^"]*"(.*?</g>)', result.svg())
+    for name, sheet, group in zip(names, result.report["layouts"], groups, strict=True):
+        width_mm, height_mm = sheet["width_mm"], sheet["height_mm"]
+        shapes = Markup(f'<g transform="translate(0 {height_mm:g}) scale(1 -1)"{group}')
+        yield tag("figure", tag("figcaption", tag("b", name)), svg(width_mm, height_mm, name, shapes))
 
 
 def _sheet_table(names: Sequence[str], layouts: list[dict[str, Any]]) -> Markup:

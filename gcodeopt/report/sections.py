@@ -64,7 +64,9 @@ def set_up(work: Work, times: Times, known: Sequence[dict[str, Any]] = ()) -> Ma
         [
             tool_name(tool) if tool != NO_TOOL else "Not named",
             sizes.get(tool, "not stated"),
-            f"{moves.z_range_mm[0][cuts[tools == tool]].min() + 0.0:.3f} mm",
+            f"{moves.z_range_mm[0][cuts[tools == tool]].min() + 0.0:.3f} mm"
+            if len(program.words.of("Z"))
+            else "no Z",
             *(duration(by_tool.get(None if tool == NO_TOOL else tool, 0.0)) for by_tool in seconds),
         ]
         for tool in dict.fromkeys(tools.tolist())

@@ -60,7 +60,8 @@ operation = FreeCAD.newDocument().addObject("Path::Feature", "Holes")
 operation.Path = Path.Path({program!r})
 for name in ({post!r}, "gcodeopt_" + {post!r}):
     assert PostProcessor.exists(name)
-    PostProcessor.load(name).export([operation], {folder!r} + "/" + name + ".nc", "--no-show-editor --no-header")
+    path = {folder!r} + "/" + name + ".nc"
+    PostProcessor.load(name).export([operation], path, "--no-show-editor --no-header")
 """
 
 

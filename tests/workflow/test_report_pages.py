@@ -190,10 +190,8 @@ def test_the_nest_page(show, samples, tmp_path):
     result = api.nest([(drawing, 3)], "grbl-laser", sheet="150x100", effort=0.02)
     page = show(nest_pictures(result, "grbl-laser").html())
     assert page.text("#headline") == f"3 parts on {result.report['sheets']} sheets"
-    assert page.run("[document.querySelectorAll('.sheets path title').length, document.images.length]") == [
-        30,
-        0,
-    ]
+    assert page.run("document.querySelectorAll('.sheets path title').length") == 3
+    assert page.run("document.images.length") == 0
     assert [ink["cut"] > 100 for ink in page.run(INK)] == [True] * result.report["sheets"]
 
 
@@ -221,6 +219,7 @@ def test_the_batch_page(show, tmp_path):
     [
         "optimize plate.nc -m linuxcnc-mill --to fanuc",
         "time plate.nc",
+        "magazine magazine/housing.nc -m ramp-vmc",
     ],
 )
 def test_each_command_writes_its_page_and_its_picture(samples, tmp_path, arguments):
