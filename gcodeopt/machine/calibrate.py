@@ -70,7 +70,7 @@ def air_program(runs: list[Run]) -> str:
     room = {run.axis: run.length_mm / run.moves for run in reversed(runs)}
     needed = " ".join(f"{axis}{room[axis]:g}" for axis in sorted(room))
     lines = [
-        "(Calibration. Clear the table, take out the tool and set rapids to 100 percent.)",
+        "(Clear the table, take out the tool and set rapids to 100 percent.)",
         f"(The head needs this many mm free towards plus: {needed})",
         "G21 G17 G40 G94",
         "M5",
