@@ -14,6 +14,7 @@ from gcodeopt.search.tour.population import Priced, converge, seed_tours
 from gcodeopt.search.travel import Travel
 
 _SETUP_S_PER_POINT = 2e-6
+_BREED_UP_TO = 15_000
 _FEWEST_TOURS = 8
 _MOST_TOURS = 500
 _AGREEING_RUNS = 3
@@ -78,8 +79,11 @@ def _run_populations(
 ) -> list[Priced]:
     """Return each run's best. The first run shows how large the next can afford to be."""
     size = len(graph.near)
-    tour_s = 3e-4 + 4e-7 * size**1.5 + 2e-13 * size**3  # for scattered points; regular ones converge sooner
-    fewest = settings.population or _FEWEST_TOURS + size // 1000  # with fewer, kicks do better
+    if size > _BREED_UP_TO and settings.population is None:
+        return []
+    tour_s = 3e-4 + 4e-7 * size**1.5  # for scattered points; regular ones converge sooner
+    # A slow computer may not converge by a time limit, while kicks can stop at any moment.
+    fewest = settings.population or _FEWEST_TOURS + (size // 1000 if budget.timed else 0)
     most = settings.population or min(_MOST_TOURS, max(_FEWEST_TOURS, size // 2))
     winners: list[Priced] = []
     while budget.used < 1 and not _agree(winners):
