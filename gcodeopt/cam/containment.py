@@ -132,7 +132,7 @@ def _with_holes_merged(
             raise InputError(
                 "two contours cross",
                 cause=f"at {place}, so it is not clear what is part and what is scrap",
-                remedy="trim or merge them in the drawing, or move one to a layer that is engraved or ignored",
+                remedy="trim or merge them in the drawing, or move one to an engraved or ignored layer",
             )
         repairs.append(f"repaired: merged two holes that overlap at {place}")
     merged = {index for pair in crossing for index in pair}

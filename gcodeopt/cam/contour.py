@@ -79,6 +79,16 @@ class Contour:
     def stretch(self, start_mm: float, length_mm: float) -> "Contour":
         return Contour(arcs.stretch(self.vertices, float(start_mm), float(length_mm)))
 
+    def restarted(self, start_mm: float) -> "Contour":
+        """A closed contour from another start. A circle stays two half circles."""
+        lap = self.stretch(start_mm, self.length_mm)
+        if len(self.vertices) != 3 or abs(self.vertices.item(0, 2) * self.vertices.item(1, 2) - 1) > 1e-9:
+            return lap
+        (x0, y0, bulge), (x1, y1, _) = self.vertices[:2].tolist()
+        (x, y), (centre_x, centre_y, _) = lap.start, arcs.circle_of(x0, y0, x1, y1, bulge)
+        half = math.copysign(1.0, bulge)
+        return Contour(np.array([[x, y, half], [2 * centre_x - x, 2 * centre_y - y, half], [x, y, 0.0]]))
+
     def placed(self, angle_deg: float, x_mm: float, y_mm: float, *, mirror: bool = False) -> "Contour":
         """Mirrored (x becomes -x), then turned anticlockwise about the origin, then moved."""
         cos, sin = math.cos(math.radians(angle_deg)), math.sin(math.radians(angle_deg))

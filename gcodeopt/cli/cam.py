@@ -120,7 +120,8 @@ def say_warnings(warnings: list[str]) -> None:
 
 def _summary(report: dict[str, Any]) -> list[str]:
     rows = [
-        f"load T{row['station']}: {row['shape']} {row['width_mm']:g} x {row['length_mm']:g} mm"
+        f"load T{row['station']}: {row['shape']} {row['width_mm']:g}"
+        + (f" x {row['length_mm']:g} mm" if row["length_mm"] > row["width_mm"] else " mm")
         + (f" at {row['angle_deg']:g} degrees" if row["angle_deg"] else "")
         for row in report.get("turret", [])
         if row["to_load"]

@@ -55,7 +55,7 @@ def test_parts_come_out_true_and_pierces_lie_in_scrap(samples, name, machine, ke
 def test_arcs_stay_arcs_about_their_own_centres(samples):
     steps = oracle.steps(gcodeopt.cam(samples / "bracket.dxf", "grbl-laser", kerf=0.2, lead_in=0).text)
     round_hole = [step for step in steps if step.arc and step.arc[1:3] == pytest.approx((15, 45), abs=0.002)]
-    assert len(round_hole) <= 3
+    assert len(round_hole) == 2
     assert line_of(round_hole).length == pytest.approx(2 * 3.14159 * 3.9, abs=0.01)
 
 

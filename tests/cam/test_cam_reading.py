@@ -189,6 +189,7 @@ def test_block_bombs_are_refused(fan, levels, message):
     [
         lambda data: data.replace(b"\n", b"\r\n"),
         lambda data: data.replace(b"\n", b"\r"),
+        lambda data: data.replace(b"\n", b" \n"),
         lambda data: b"\xef\xbb\xbf" + data,
         lambda data: data.decode().encode("utf-16"),
         lambda data: data.replace(b".0\n", b",0\n"),

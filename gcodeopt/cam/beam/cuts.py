@@ -144,7 +144,7 @@ def _between_pieces(pairs: list[tuple[int, int]], pieces: Sequence[_Piece]) -> l
 
 def _paths(path: Contour, station_mm: float, lead_in: Floats, lead_out: Floats, passes: int) -> list[Contour]:
     """A ring goes round once a pass without stopping. An open piece starts afresh."""
-    body = path.stretch(station_mm, passes * path.length_mm) if path.closed else path
+    body = joined([path.restarted(station_mm)] * passes) if path.closed else path
     legs = [body]
     if not np.isnan(lead_in[0]):
         legs.insert(0, Contour(np.array([lead_in, [*body.start, 0.0]])))

@@ -87,6 +87,8 @@ def _plain(data: bytes) -> bytes:
         data = decode(data).encode()
     data = data.removeprefix(b"\xef\xbb\xbf").rstrip(b"\x1a")
     data = re.sub(rb"\r+\n", b"\n", data) if b"\n" in data else data.replace(b"\r", b"\n")
+    if b" \n" in data or b"\t\n" in data:
+        data = b"\n".join(line.rstrip(b" \t") for line in data.split(b"\n"))
     return data.strip() + b"\n"
 
 
