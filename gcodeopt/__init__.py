@@ -5,7 +5,7 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any
 
-from gcodeopt.compiling import choose_cache_folder
+from gcodeopt.compiling import prepare_cache
 
 __version__ = "0.1.0"
 
@@ -54,4 +54,4 @@ class _Root(ModuleType):
 
 
 sys.modules[__name__].__class__ = _Root
-choose_cache_folder()
+prepare_cache(__version__)

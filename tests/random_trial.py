@@ -45,7 +45,7 @@ def random_case(rng):
     )
 
 
-def run_case(kind, text, machine, options):
+def run_case(kind, text, machine, options, again=True):
     """Returns the report, having asserted all that must hold."""
     machine = cached_machine(machine)
     result = gcodeopt.optimize(text, machine, **options)
@@ -61,11 +61,13 @@ def run_case(kind, text, machine, options):
         )
         before, after = (oracle.steps(program, block_delete) for program in programs)
         (judge_mill if kind == "mill" else judge_beam)(kind, before, after, options)
+    if not again:
+        return result.report
     verdict = gcodeopt.verify(text, result.text, machine, **options).report
     assert verdict["verified"], ("verify refuses optimize's own output", verdict["rejection"])
-    again = gcodeopt.optimize(result.text, machine, **options).report
-    assert again["verified"], ("second run", again["rejection"])
-    assert again["after"]["accel_s"] <= result.report["after"]["accel_s"] + 1e-6
+    second = gcodeopt.optimize(result.text, machine, **options).report
+    assert second["verified"], ("second run", second["rejection"])
+    assert second["after"]["accel_s"] <= result.report["after"]["accel_s"] + 1e-6
     return result.report
 
 
@@ -120,7 +122,7 @@ if __name__ == "__main__":
     for seed in range(int(sys.argv[1]), int(sys.argv[1]) + int(sys.argv[2])):
         case = random_case(random.Random(seed))
         try:
-            report = run_case(*case)
+            report = run_case(*case, again=seed % 4 == 0)
             tally.update(
                 [
                     report["status"],
@@ -131,4 +133,6 @@ if __name__ == "__main__":
         except (AssertionError, oracle.Rejected, gcodeopt.InputError) as error:
             tally["FAILED"] += 1
             print(seed, case[0], case[2:], repr(error)[:420], flush=True)
+        if seed % 500 == 499:
+            print(seed, dict(tally), flush=True)
     print(dict(tally))

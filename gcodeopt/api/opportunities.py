@@ -23,7 +23,7 @@ _QUICK = Search(effort=0.15)
 
 
 def opportunities(work: Work, cycle_s: float, rules: Rules) -> list[dict[str, Any]]:
-    """Options as they are typed, with their estimated seconds; None where the job is too large to try."""
+    """Options as they are typed, with their estimated seconds; None where there is no telling."""
     found = _for_mills(work, rules) if work.process.tool == "mill" else _for_paths(work, cycle_s, rules)
     return [
         {"option": option, "saves_s": None if saves_s is None else round(saves_s, 3)}
@@ -35,8 +35,13 @@ def opportunities(work: Work, cycle_s: float, rules: Rules) -> list[dict[str, An
 def _for_mills(work: Work, rules: Rules) -> dict[str, float | None]:
     found: dict[str, float | None] = {}
     if not rules.trim_air and len(work.first):
-        asks = f" --stock-top {work.process.top_mm:g}" if work.process.top_source == "assumed" else ""
-        found[f"--trim-air{asks}"] = survey_air(work, rules).saving_s
+        # A guessed top is never offered as a number to type: with Z0 on the table it would crash the tool.
+        guessed = work.process.top_source == "assumed"
+        plausible = work.process.top_mm == 0 and work.program.moves.end_mm[:, 2].min() < 0
+        saving_s = survey_air(work, rules).saving_s
+        found["--trim-air --stock-top Z" if guessed else "--trim-air"] = (
+            saving_s if plausible or not guessed or not saving_s else None
+        )
     if not rules.regroup_tools and (plan := plan_regrouping(work, rules, _QUICK)):
         found["--regroup-tools"] = plan.saving_s
     if not rules.separate_offsets and len(np.unique(work_offsets(work))) > 1:

@@ -1,5 +1,6 @@
 """From the public keyword options to the rules that the planner and the verifier share."""
 
+import math
 from collections.abc import Iterable, Sequence
 from numbers import Real
 from pathlib import Path
@@ -12,6 +13,7 @@ from gcodeopt.gcode.modes import MM_PER_INCH
 from gcodeopt.gcode.program import Program
 from gcodeopt.gcode.rules import DEFAULT_AIR_MARGIN_MM, Rules
 
+_INCH_STEP_MM = MM_PER_INCH / 10_000
 KeepOut = str | Sequence[float] | Iterable[str | Sequence[float]]
 
 
@@ -34,6 +36,8 @@ def make_rules(
     # A table is in the machine's units, which it does not state. Reading it as inches errs on the large side.
     in_inches = program.words.line_count and program.unit_mm(program.words.line_count - 1) != 1
     scale = MM_PER_INCH if in_inches and max(table.values(), default=0) <= 6 else 1.0
+    if in_inches and safe_z is not None and math.isfinite(safe_z):  # It is written to four places.
+        safe_z = round(math.ceil(safe_z / _INCH_STEP_MM - 1e-6) * _INCH_STEP_MM, 9)
     return Rules(
         tool_diameter_mm=tool_diameter,
         tool_table_mm={tool: diameter * scale for tool, diameter in table.items()},

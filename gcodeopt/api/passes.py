@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from gcodeopt.api.verify import with_new_faults
 from gcodeopt.gcode.rules import Rules
 from gcodeopt.gcode.work import Work
 from gcodeopt.plan.air_survey import survey_air
@@ -14,6 +15,7 @@ from gcodeopt.plan.regroup import SectionWriter, plan_regrouping
 from gcodeopt.plan.reorder import reorder
 from gcodeopt.plan.restate import CannotRewrite
 from gcodeopt.plan.route import Search
+from gcodeopt.post.check import Finding
 from gcodeopt.timing.cycle import MoveTimes, total_s
 from gcodeopt.verify.objection import Objection
 from gcodeopt.verify.rewrite import Verdict, check_rewrite
@@ -37,6 +39,8 @@ class Pipeline:
     times: MoveTimes
     rules: Rules
     search: Search
+    faults: list[Finding]
+    """What `check` finds in the input."""
     reasons: list[str] = field(default_factory=list)
     saved_s: dict[str, float] = field(default_factory=dict)
 
@@ -66,6 +70,9 @@ class Pipeline:
             )
         elif not verdict.objection:
             self._accept("regroup_tools", verdict)
+            self.reasons.append(
+                "a section whose tool is already loaded has lost its M6, with its prompt and its M1"
+            )
 
     def _reorder(self) -> None:
         rules = replace(self.rules, trim_air=False, regroup_tools=False)
@@ -94,7 +101,8 @@ class Pipeline:
 
     def _check(self, data: bytes, rules: Rules) -> Verdict:
         program = self.work.program
-        return check_rewrite(program.source, replace(program.source, data=data), program.machine, rules)
+        verdict = check_rewrite(program.source, replace(program.source, data=data), program.machine, rules)
+        return with_new_faults(verdict, self.faults)
 
     def _accept(self, name: str, verdict: Verdict) -> None:
         was_s = total_s(self.work.program, self.times)

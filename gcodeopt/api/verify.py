@@ -1,5 +1,6 @@
 """`gcodeopt.verify`."""
 
+from dataclasses import replace
 from typing import Any
 
 from gcodeopt.api.options import make_rules
@@ -7,6 +8,7 @@ from gcodeopt.api.result import SCHEMA, Result
 from gcodeopt.gcode.infer import MachineChoice, read_for
 from gcodeopt.gcode.source import open_source
 from gcodeopt.gcode.work import Work
+from gcodeopt.post.check import Finding, findings
 from gcodeopt.verify.objection import Objection
 from gcodeopt.verify.rewrite import Verdict, check_rewrite
 from gcodeopt.verify.second_reader import second_opinion
@@ -28,7 +30,7 @@ def verify(
     program, _ = read_for(original, machine, names[0])
     source = open_source(candidate, names[1])
     verdict = check_rewrite(program.source, source, program.machine, make_rules(program, **options))
-    objection, compared = verdict.objection, None
+    objection, compared = with_new_faults(verdict, findings(program)).objection, None
     if second_reader and not objection:
         objection, compared = second_opinion(verdict.original.program, verdict.candidate.program)
     report = {
@@ -39,6 +41,17 @@ def verify(
         "second_reader_lines": compared,
     }
     return Result(source.text(source.data), report, source.encoded(source.data))
+
+
+def with_new_faults(verdict: Verdict, known: list[Finding]) -> Verdict:
+    """The same moves are not enough: the control must also accept the lines, as far as it did before."""
+    if verdict.objection or verdict.original.program.source.data == verdict.candidate.program.source.data:
+        return verdict
+    old = {fault.rule for fault in known}
+    for fault in findings(verdict.candidate.program):
+        if fault.rule not in old and (fault.severity == "error" or fault.rule == "decimal-point"):
+            return replace(verdict, objection=Objection("dialect", fault.message, None, fault.line - 1))
+    return verdict
 
 
 def objection_report(objection: Objection, verdict: Verdict) -> dict[str, Any]:

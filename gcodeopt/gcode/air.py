@@ -4,16 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from gcodeopt.gcode import tracer
+from gcodeopt.gcode import lexer, tracer
 from gcodeopt.gcode.barriers import Barrier
 from gcodeopt.gcode.hints import tool_numbers, tools_that_need_their_feed
 from gcodeopt.gcode.modes import Mode
 from gcodeopt.gcode.process import LEVEL_TOLERANCE_MM
+from gcodeopt.gcode.rules import Rules
 from gcodeopt.gcode.work import Work
 from gcodeopt.machine.dialect import Role
 
+_LOCAL_OFFSET, _SET_ORIGIN = 52, 92
 
-def with_air_as_travel(work: Work) -> Work:
+
+def with_air_as_travel(work: Work, rules: Rules) -> Work:
     """The same program, with operations that hold only what may touch material.
 
     Every plunge starts an operation, so that a program has the same ones with its lifts and without.
@@ -24,7 +27,12 @@ def with_air_as_travel(work: Work) -> Work:
     clear = np.where(
         upright, low >= floor_mm - LEVEL_TOLERANCE_MM, low > work.process.top_mm + LEVEL_TOLERANCE_MM
     )
-    plain = (moves.kind <= tracer.ARC) & ~_needs_its_feed(work) & ~moves.flagged(tracer.ANCHOR)
+    plain = (
+        (moves.kind <= tracer.ARC)
+        & ~_needs_its_feed(work)
+        & ~frame_may_differ(work, rules)
+        & ~moves.flagged(tracer.ANCHOR)
+    )
     plain &= ~moves.flagged(tracer.Z_FLOATING) | moves.flagged(tracer.IN_CYCLE)
     # The feed that ends a descent into the work counts even in an emptied column, so no operation vanishes.
     plunges = upright & (moves.end_mm[:, 2] < moves.start_mm[:, 2])
@@ -47,6 +55,24 @@ def with_air_as_travel(work: Work) -> Work:
     )
 
 
+def frame_may_differ(work: Work, rules: Rules) -> np.ndarray:
+    """The moves for which the stated top may not hold, because Z0 is no longer where it was at the first cut."""
+    program = work.program
+    words, codes, line = program.words, program.codes, program.moves.line
+    first_cut = line[np.argmax(~work.travel & (program.moves.kind != tracer.RAPID))] if len(line) else 0
+    shifts = codes.of(Role.SET_ORIGIN, Role.SET_OFFSETS, Role.LENGTH_OFFSET)
+    code, lines = words.value[shifts], words.line[shifts]
+    sets_z = words.has("Z")[lines] & ((codes.role[shifts] != Role.LENGTH_OFFSET) | (code % 1 != 0))
+    local = (code == _LOCAL_OFFSET) & (words.column("Z")[lines] != 0) & sets_z
+    moved = lines[local | ((lines > first_cut) & (sets_z | (code > _SET_ORIGIN)))]
+    # A call may run any of them at any time.
+    jumps = len(moved) and ((work.fixed == Barrier.CALL) | words.flagged(lexer.UNREAD)).any()
+    differs = line >= (first_cut if jumps else moved.min(initial=words.line_count))
+    if not rules.separate_offsets and len(line):
+        differs |= program.modes.at(Mode.WORK_OFFSET, line) != program.modes.at(Mode.WORK_OFFSET, first_cut)
+    return differs
+
+
 def _air_floors(work: Work) -> np.ndarray:
     """For each upright move, the lowest that this tool has been at that spot, or the top of the stock."""
     moves, top_mm = work.program.moves, work.process.top_mm
@@ -54,6 +80,7 @@ def _air_floors(work: Work) -> np.ndarray:
     offset = work.program.modes.at(Mode.COMP, moves.line) >= Role.COMP_ON
     known = ~moves.flagged(tracer.XY_FLOATING | tracer.ANCHOR) & ~offset & ~np.roll(offset, 1)
     known &= ~moves.flagged(tracer.Z_FLOATING) | moves.flagged(tracer.IN_CYCLE)
+    known &= work.fixed[moves.line] < Barrier.OFFSET  # A line under block delete may never run.
     spot = moves.start_mm[:, 0] + 1j * moves.start_mm[:, 1]
     visits = np.flatnonzero(known & np.isin(moves.start_mm[:, 0], moves.start_mm[~moves.sideways, 0]))
     # Past such a line the tool, the offset or the stock itself may be another.

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from numba import njit
 
+from gcodeopt.gcode.arrays import latest
 from gcodeopt.gcode.hints import stated_diameters_mm, tool_numbers
 from gcodeopt.gcode.modes import Mode
 from gcodeopt.gcode.work import Work
@@ -16,6 +17,8 @@ CHORD_ERROR_MM = 0.005
 SURROUNDED = 15
 _WIDE_KERF_MM = {"laser": 0.5, "plasma": 3.0, "pen": 0.0}
 _JOINT_MM = 0.01
+_MOST_BRIDGED_STROKES = 200
+_WIDEST_BRIDGE_MM = {"mill": 16.0, "plasma": 6.0, "laser": 3.0, "pen": 0.0}
 _TOUCH_MM = 1e-6
 
 
@@ -30,6 +33,15 @@ class Footprints:
     radius_mm: np.ndarray
     hole_radius_mm: np.ndarray
     """What counts between two plain holes; NaN for an operation that is not one."""
+    bridge_mm: float = 0.0
+    """The widest tab or micro-joint across which strokes still make one contour."""
+
+    @cached_property
+    def slack_mm(self) -> np.ndarray:
+        """How far beyond its ends each open path counts as going on."""
+        length = np.add.reduceat(np.hypot(*(self.segments[:, 2:] - self.segments[:, :2]).T), self.first[:-1])
+        is_open = np.hypot(*(self.segments[self.first[1:] - 1, 2:] - self.points).T) > _JOINT_MM
+        return np.minimum(self.bridge_mm / 2, length / 8) * is_open
 
     @cached_property
     def owner(self) -> np.ndarray:
@@ -77,28 +89,39 @@ class Footprints:
         return members, starts, np.hstack(corners)
 
     def _rings(self) -> list[list[int]]:
-        ends = np.rint(np.stack([self.points, self.segments[self.first[1:] - 1, 2:]], axis=1) / _JOINT_MM)
-        strokes = np.flatnonzero((ends[:, 0] != ends[:, 1]).any(axis=1))
-        joints, joint = np.unique(ends[strokes, :, 0] + 1j * ends[strokes, :, 1], return_inverse=True)
-        if len(joints) == 2 * len(strokes):
-            return []
-        leader = list(range(len(joints)))
+        ends = np.stack([self.points, self.segments[self.first[1:] - 1, 2:]], axis=1)
+        exact = np.flatnonzero(np.hypot(*(ends[:, 0] - ends[:, 1]).T) > _JOINT_MM)
+        rings = _rings_of(exact, ends, _JOINT_MM)
+        if self.bridge_mm:
+            bridged = _rings_of(np.flatnonzero(self.slack_mm >= self.bridge_mm / 8), ends, self.bridge_mm)
+            rings += [ring for ring in bridged if len(ring) <= _MOST_BRIDGED_STROKES]
+        return [ring for ring in rings if len(ring) > 1]
 
-        def find(at: int) -> int:
-            while leader[at] != at:
-                leader[at] = leader[leader[at]]
-                at = leader[at]
-            return at
 
-        pairs, closing = joint.reshape(-1, 2).tolist(), []
-        for start, end in pairs:
-            if find(start) == find(end):
-                closing.append(start)
-            leader[find(start)] = find(end)
-        rings: dict[int, list[int]] = {find(start): [] for start in closing}
-        for stroke, (start, _) in zip(strokes.tolist(), pairs, strict=True):
-            rings.get(find(start), []).append(stroke)
-        return list(rings.values())
+def _rings_of(strokes: np.ndarray, ends: np.ndarray, gap_mm: float) -> list[list[int]]:
+    """The groups of strokes that hold a cycle, where ends in neighbouring cells of `gap_mm` are joined."""
+    cells = [tuple(cell) for cell in np.floor(ends[strokes] / gap_mm).reshape(-1, 2).tolist()]
+    leader = {cell: cell for cell in cells}
+
+    def find(at: tuple) -> tuple:
+        while leader[at] != at:
+            leader[at] = leader[leader[at]]
+            at = leader[at]
+        return at
+
+    for x, y in list(leader):
+        for beside in ((x + 1, y - 1), (x + 1, y), (x + 1, y + 1), (x, y + 1)):
+            if beside in leader:
+                leader[find(beside)] = find((x, y))
+    closing = []
+    for start, end in zip(cells[::2], cells[1::2], strict=True):
+        if find(start) == find(end):
+            closing.append(start)
+        leader[find(start)] = find(end)
+    rings: dict[tuple, list[int]] = {find(start): [] for start in closing}
+    for stroke, start in zip(strokes.tolist(), cells[::2], strict=True):
+        rings.get(find(start), []).append(stroke)
+    return list(rings.values())
 
 
 def assumed_diameter_mm(work: Work) -> float:
@@ -120,7 +143,21 @@ def tool_radii_mm(
     stated = np.array([diameters.get(number, np.nan) for number in tools.tolist()])[tool]
     if len(tools) > 1:  # After a jump the text does not tell which tool is loaded.
         stated[program.barriers.unsure[lines] >> int(Mode.TOOL) & 1 != 0] = np.nan
-    return np.nan_to_num(stated, nan=assumed_diameter_mm(work)) / 2, ~np.isnan(stated)
+    doubted = np.isnan(stated) | _after_manual_change(work)
+    return np.where(doubted, np.fmax(stated, assumed_diameter_mm(work)), stated) / 2, ~doubted
+
+
+def _after_manual_change(work: Work) -> np.ndarray:
+    """The operations after an M0 that follows a cut of the same tool: the operator may have put in another."""
+    program = work.program
+    stops = program.codes.of(Role.STOP)
+    stop_lines = program.words.line[stops[program.words.value[stops] == 0]]
+    lines = program.moves.line[work.first]
+    stopped = np.diff(np.searchsorted(stop_lines, lines), prepend=len(stop_lines)) > 0
+    loaded = (
+        np.diff(np.searchsorted(program.words.line[program.modes.setters[Mode.TOOL]], lines), prepend=-1) > 0
+    )
+    return latest(stopped) > latest(loaded)
 
 
 def footprints(work: Work, operations: range, radius_mm: np.ndarray, known: np.ndarray) -> Footprints:
@@ -141,6 +178,7 @@ def footprints(work: Work, operations: range, radius_mm: np.ndarray, known: np.n
         first=np.append(np.searchsorted(move, firsts), len(move)),
         radius_mm=radius * (1 + offset),  # Under G41 or G42 the cutter runs a radius to one side.
         hole_radius_mm=np.where(is_path, np.nan, radius * sure),
+        bridge_mm=_WIDEST_BRIDGE_MM[work.process.tool],
     )
 
 
@@ -273,13 +311,20 @@ def groups_meet(
 
 
 @njit(cache=True)
-def surrounds(segments: np.ndarray, first: np.ndarray, members: np.ndarray, x: float, y: float) -> bool:
+def surrounds(
+    segments: np.ndarray, first: np.ndarray, slack_mm: np.ndarray, members: np.ndarray, x: float, y: float
+) -> bool:
     """Whether these operations' paths lie left of, right of, above and below a point.
 
     Every closed contour round the point does that, whatever its lead-ins, laps and micro-joints.
     """
     sides = 0
     for member in members:
+        for row, column in ((first[member], 0), (first[member + 1] - 1, 2)):
+            dx, dy = segments[row, column] - x, segments[row, column + 1] - y
+            sides |= (abs(dx) < slack_mm[member]) * (1 + (dy > 0)) | (abs(dy) < slack_mm[member]) * (
+                4 + 4 * (dx > 0)
+            )
         for row in range(first[member], first[member + 1]):
             for axis in range(2):
                 a, b = segments[row, axis] - (x, y)[axis], segments[row, axis + 2] - (x, y)[axis]

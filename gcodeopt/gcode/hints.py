@@ -19,7 +19,7 @@ _UNIT = r"""(?P<unit>mm|"|in(?:ch)?\b)"""
 _SIZE = r"(?<![\d./])(?P<size>(?:\d[- ])?\d{1,2}/[1-9]\d?|\d{1,4}\.?\d*|\.\d+)\s*"
 _SIZED = rf"{_SIZE}{_UNIT}?"
 _CUTTER = r"(?:flat|ball|bull|end\s*mill|face\s*mill|drill|chamfer|spot|dia\b)"
-# The first form that fits a comment is used.
+# Where several forms fit a comment, the largest size is the cautious one.
 _DIAMETER_FORMS = [
     re.compile(form, re.IGNORECASE)
     for form in (
@@ -32,8 +32,9 @@ _DIAMETER_FORMS = [
         rf"^\W*T\d+\s*:\s*{_SIZED}\W*$",
         rf"^\W*T\d+\s+(?=\d*\.){_SIZED}\W*$",
         rf"^\W*T\d+\s*\|\s*{_SIZED}\s*{_CUTTER}",
-        rf"\btool\b.*\bdia(?:meter|\.)\s*[-=:]?\s*{_SIZED}",
-        rf"\btool\b.*?{_SIZED}\s*dia\b",
+        rf"\b(?:tool|T\d+)\b.*\bdia(?:meter|\.)?\s*[-=:]?\s*{_SIZED}",
+        rf"\btool\b\W*+T?\d++(?![./\"]).*?{_SIZED}\s*dia\b",
+        rf"^\W*T\d+\W+?{_SIZE}{_UNIT}",
         rf"^\W*tool\s*:\s*{_SIZE}{_UNIT}",
         rf"^\W*{_SIZE}{_UNIT}\s*(?:dia\b|(?:flat |ball )?end\s*mill|drill)",
     )
@@ -47,7 +48,7 @@ _TOP_FORMS = [
         rf"^;maxz\s*=\s*(?P<size>{_NUMBER}){_UNIT}?",
     )
 ]
-_TOOL_NUMBER = re.compile(r"""\b(?:T|tool\s*#?\s*)(\d{1,6})\b(?![./"])""", re.IGNORECASE)
+_TOOL_NUMBER = re.compile(r"""\b(?:T|tool\s*[#:-]?\s*)(\d{1,6})\b(?![./"]|\s*(?:mm|in\b))""", re.IGNORECASE)
 _FED_BOTH_WAYS = re.compile(
     r"(?<![.\w'])(?:tap(?:s|ping)?\b|ream|boring|bore bar|probe|t-?slot|dovetail|keyhole"
     r"|woodruff|lollipop|undercut|back ?(?:spot|chamfer|bor))",
@@ -65,10 +66,10 @@ def stated_diameters_mm(program: Program) -> dict[int, float]:
     """Each tool's diameter as comments give it; the largest, where they disagree."""
     diameters: dict[int, float] = {}
     for text, cut_line in _comments(program):
-        found = next(filter(None, (form.search(text) for form in _DIAMETER_FORMS)), None)
-        if found:
-            parts = found.groupdict()
-            size_mm = _length_mm(found, program.unit_mm(cut_line)) * (2 if parts.get("radius") else 1)
+        for found in filter(None, (form.search(text) for form in _DIAMETER_FORMS)):
+            size_mm = _length_mm(found, program.unit_mm(cut_line)) * (
+                2 if "radius" in found.groupdict() else 1
+            )
             tool = _tool_of(program, text, cut_line)
             if size_mm > 0:
                 diameters[tool] = max(size_mm, diameters.get(tool, 0.0))

@@ -121,7 +121,10 @@ def read_modes(words: Words, codes: Codes, dialect: Dialect) -> Modes:
     modes.moving[codes.has(*TAKES_AXES)] = False
     _convert_to_mm(words, codes, dialect, modes, cycle)
     track(Mode.FEED, words_on("F", ~arguments))
-    track(Mode.SPEED, words_on("S", ~arguments & ~codes.has(Role.DWELL)))
+    # No G code that we know takes S, but for Marlin's dwell.
+    means_speed = ~arguments | codes.has(Role.SPINDLE_CW, Role.SPINDLE_CCW)
+    means_speed |= codes.has(Role.SETTING, Role.SET_OFFSETS) & ~words.has("M")
+    track(Mode.SPEED, words_on("S", means_speed & ~codes.has(Role.DWELL)))
     track(Mode.RADIUS_OFFSET, words_on("D", ~arguments))
     track(Mode.NEXT_TOOL, words_on("T", ~arguments))
     for letter, mode in CYCLE_MODES.items():

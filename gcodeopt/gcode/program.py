@@ -16,6 +16,7 @@ from gcodeopt.gcode.words import Words, read_words
 from gcodeopt.machine import Machine
 from gcodeopt.machine.dialect import Role
 
+_LONGEST_BARE_NUMBER = 10_000
 _MAY_REDEFINE = (Barrier.UNKNOWN, Barrier.CALL)
 
 
@@ -28,7 +29,7 @@ class Program:
     barriers: Barriers
     moves: Moves
     foreign: str
-    """Why this is no three-axis program (a lathe's, say), or nothing."""
+    """Why we cannot read this as a three-axis program (it is a lathe's, say), or nothing."""
 
     @property
     def source(self) -> Source:
@@ -113,6 +114,12 @@ def _foreign(words: Words, codes: Codes, modes: Modes, barriers: Barriers, machi
     extruding = words.has("E") & modes.moving & ~codes.has(Role.OUTPUT)
     if np.count_nonzero(extruding) > max(1, 0.05 * np.count_nonzero(modes.moving)):
         return f"it is a 3D-printer program: {first(extruding)} extrudes"
+    for found in map(words.of, "XY" if machine.process == "auto" else ""):
+        bare = found[~words.has_point[found] & (np.abs(words.value[found]) >= _LONGEST_BARE_NUMBER)]
+        for line in words.line[bare[modes.moving[words.line[bare]]]][:1].tolist():
+            return (
+                f"line {line + 1} may count in thousandths, having no decimal point; name the machine with -m"
+            )
     turning = codes.has(Role.LATHE)
     if not turning.any() and not len(words.of("Y")) and len(words.of("X")) and len(words.of("Z")):
         tools = words.of("T")

@@ -92,13 +92,13 @@ def _drill(
     at: np.ndarray,
     tag: int,
     cycle: int,
-    levels: tuple[float, float, float],
+    levels: tuple[float, float, float, float],
     peck_mm: float,
     dwell_s: float,
     back_off_mm: float,
 ) -> int:
     """One hole, from above it to back above it."""
-    r_mm, bottom_mm, clear_mm = levels
+    r_mm, bottom_mm, fed_out_mm, clear_mm = levels
     x, y = at[0], at[1]
     rapid, feed = tag | RAPID << 8, tag | FEED << 8
     if at[2] != r_mm:
@@ -106,7 +106,7 @@ def _drill(
     if cycle in (_PECK, _CHIP_BREAK) and peck_mm > 0:
         pecks = math.ceil(min((r_mm - bottom_mm) / peck_mm - 1e-9, 1e9)) - 1
         if count + 3 * pecks > len(table):
-            count += (3 if cycle == _PECK else 2) * max(pecks, 0)
+            count += 3 * max(pecks, 0)
             pecks = 0
         for peck in range(1, pecks + 1):
             depth_mm = _on_grid(r_mm - peck * peck_mm)
@@ -119,7 +119,7 @@ def _drill(
         count = _add(table, tags, count, at, x, y, bottom_mm, tag | DWELL << 8)
         table[min(count, len(table)) - 1, AMOUNT] = dwell_s
     if _TAP <= cycle <= _BORE_DWELL:
-        count = _add(table, tags, count, at, x, y, r_mm, feed)
+        count = _add(table, tags, count, at, x, y, fed_out_mm, feed)
     if at[2] != clear_mm:
         count = _add(table, tags, count, at, x, y, clear_mm, rapid)
     return count
@@ -197,7 +197,9 @@ def trace(
                     row = min(count, len(table)) - 1
                     table[row, CENTRE], table[row, CENTRE + 1] = initial_mm, r_mm
                     if repeats >= 1:
-                        levels = (r_mm, bottom_mm, clear_mm)
+                        # LinuxCNC's G89 feeds all the way back to the return level.
+                        fed_out_mm = clear_mm if rises_first and act == _BORE_DWELL else r_mm
+                        levels = (r_mm, bottom_mm, fed_out_mm, clear_mm)
                         peck_mm, dwell_s = holes[hole, 2], holes[hole, 3]
                         count = _drill(
                             table, tags, count, at, tag, act, levels, peck_mm, dwell_s, back_off_mm

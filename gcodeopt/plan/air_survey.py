@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gcodeopt.gcode import tracer
-from gcodeopt.gcode.air import with_air_as_travel
+from gcodeopt.gcode.air import frame_may_differ, with_air_as_travel
 from gcodeopt.gcode.arrays import latest
 from gcodeopt.gcode.barriers import RELIES_ON_ALL
 from gcodeopt.gcode.modes import Mode
@@ -43,14 +43,14 @@ class Survey:
 
 class _Surveyor:
     def __init__(self, work: Work, rules: Rules) -> None:
-        self.work, self.air, self.rules = work, with_air_as_travel(work), rules
+        self.work, self.air, self.rules = work, with_air_as_travel(work, rules), rules
         self.program, self.moves = work.program, work.program.moves
         self.motion = self.program.machine.motion
         moves = self.moves
         self.feed_mm_per_s = np.nan_to_num(feeds_mm_per_min(self.program), nan=UNSTATED_FEED_MM_PER_MIN) / 60
         self.absolute = self.program.modes.at(Mode.DISTANCE, moves.line) == Role.ABSOLUTE
         self.editable = (work.fixed[moves.line] == 0) & ~moves.flagged(tracer.XY_FLOATING | tracer.Z_FLOATING)
-        self.editable &= ~self._spinning_up()
+        self.editable &= ~self._spinning_up() & ~frame_may_differ(work, rules)
         self.longhand = self.editable & ~moves.flagged(tracer.IN_CYCLE)
         assert self.air.air_floor_mm is not None
         # The way down to a cut ends at feed even where it is all air, or the control could round that corner.
@@ -63,8 +63,17 @@ class _Surveyor:
     def _spinning_up(self) -> np.ndarray:
         """With no dwell after M3, the slow way to the first cut is what lets the spindle reach its speed."""
         moves = self.moves
-        starts = changing_lines(self.program, Mode.SPINDLE)
-        starts = starts[self.program.modes.at(Mode.SPINDLE, starts) < Role.SPINDLE_OFF]
+        modes = self.program.modes
+        speeds = changing_lines(self.program, Mode.SPEED)
+        faster = speeds[
+            ~(modes.at(Mode.SPEED, speeds) <= 1.25 * modes.at(Mode.SPEED, np.maximum(speeds - 1, 0)))
+        ]
+        # M6 stops the spindle without an M5, so the next M3 is a start although it changes no mode.
+        changes = self.program.codes.has(Role.TOOL_CHANGE)
+        orders = self.program.words.line[modes.setters[Mode.SPINDLE]]
+        restarts = orders[latest(changes)[orders] > np.append(-1, orders[:-1])]
+        starts = np.concatenate([changing_lines(self.program, Mode.SPINDLE), faster, restarts])
+        starts = starts[modes.at(Mode.SPINDLE, starts) < Role.SPINDLE_OFF]
         started = np.zeros(len(moves) + 1, np.bool_)
         started[moves.first_of_line[starts]] = True
         ready = ~self.air.travel | ((moves.kind == tracer.DWELL) & (moves.amount > 0))

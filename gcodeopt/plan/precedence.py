@@ -24,7 +24,9 @@ def containment_edges(prints: Footprints) -> np.ndarray:
     xs = prints.points[by_x, 0]
     spans = np.stack([np.searchsorted(xs, boxes[:, 0]), np.searchsorted(xs, boxes[:, 2], "right")], axis=1)
     return _as_pairs(
-        _containments(prints.segments, prints.first, prints.points, by_x, members, starts, boxes, spans)
+        _containments(
+            prints.segments, prints.first, prints.slack_mm, prints.points, by_x, members, starts, boxes, spans
+        )
     )
 
 
@@ -82,6 +84,7 @@ def _overlaps(
 def _containments(
     segments: np.ndarray,
     first: np.ndarray,
+    slack_mm: np.ndarray,
     points: np.ndarray,
     by_x: np.ndarray,
     members: np.ndarray,
@@ -103,7 +106,9 @@ def _containments(
             for probe in (held_by[inner] or inner, inner):
                 if tested[probe] != enclosure + 1:
                     tested[probe] = enclosure + 1
-                    inside[probe] = surrounds(segments, first, ring, points[probe, 0], points[probe, 1])
+                    inside[probe] = surrounds(
+                        segments, first, slack_mm, ring, points[probe, 0], points[probe, 1]
+                    )
                     if inside[probe] and probe != outer:
                         keys = _appended(keys, count, probe * 2**31 + outer)
                         count += 1

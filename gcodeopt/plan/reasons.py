@@ -74,9 +74,13 @@ def _heights(work: Work) -> list[str]:
         return []
     blind = moves.line[moves.sideways & moves.flagged(tracer.Z_FLOATING) & (moves.kind != tracer.RAPID)]
     if len(blind):
+        remedy = (
+            "state Z in G90 first"
+            if len(work.program.words.of("Z"))
+            else "for beam or pen work, name such a machine with -m"
+        )
         return [
-            f"Z is not stated before the cuts on {named_lines(blind)}, so no link can be proved clear; "
-            "if this is beam or pen work, name the machine with -m"
+            f"the height of the cuts on {named_lines(blind)} is unknown, so no link can be proved clear; {remedy}"
         ]
     low = moves.sideways & (moves.kind == tracer.RAPID) & (moves.z_range_mm[0] < process.top_mm)
     low &= work.fixed[moves.line] == 0

@@ -122,9 +122,11 @@ class SectionWriter:
         self.work, self.plan, self.program = work, plan, work.program
         self.words, self.moves, self.modes = self.program.words, self.program.moves, self.program.modes
         self.usage, self.coordinates = Usage(work), Coordinates(self.program)
-        changes = self.program.codes.has(Role.TOOL_CHANGE)
-        self.usage.uses[changes] |= bits(Mode.SPINDLE, Mode.COOLANT) & ~self.usage.sets[changes]
-        self.out = Restater(self.usage, range(self.words.line_count))
+        changes = np.flatnonzero(self.program.codes.has(Role.TOOL_CHANGE))
+        for mode, off in ((Mode.SPINDLE, Role.SPINDLE_OFF), (Mode.COOLANT, 0)):
+            stopped = changes[self.modes.at(mode, changes) == off]
+            self.usage.uses[stopped] |= bits(mode) & ~self.usage.sets[stopped]
+        self.out = Restater(self.usage, range(self.words.line_count), bits(Mode.SPINDLE))
         self.highest_mm = float(self.moves.end_mm[~self.moves.flagged(tracer.Z_FLOATING), 2].max(initial=0.0))
         self.offset = float(self.modes.initial(Mode.WORK_OFFSET))
 
@@ -192,6 +194,9 @@ class SectionWriter:
                 out.write(line, {"T": b"T%d" % self.plan.tool[section]})
             elif not loaded:
                 out.write(line)
+            if line == change and loaded and out.value(Mode.SPINDLE) != Role.SPINDLE_OFF:
+                out.push(out.code(Role.SPINDLE_OFF))  # The M6 would have stopped it.
+                out.override(Mode.SPINDLE, Role.SPINDLE_OFF)
             if line == change and not self._within(self.modes.setters[Mode.WORK_OFFSET], opening):
                 self._restore_offset(line)
         out.copy(copied, lines.stop)

@@ -200,7 +200,12 @@ class Restater:
         return Role.DRILL <= self.now[0] <= Role.BACK_BORE
 
     def code(self, role: float) -> bytes:
-        return self.program.machine.dialect.code(Role(int(role))).encode()
+        dialect, wanted = self.program.machine.dialect, Role(int(role))
+        if not dialect.codes.get(wanted.name.lower()):
+            raise CannotRewrite(
+                self.base + 1, f"{dialect.name} has no code to {wanted.name.lower().replace('_', ' ')}"
+            )
+        return dialect.code(wanted).encode()
 
     def push(self, text: bytes) -> None:
         if text:
@@ -329,6 +334,8 @@ class Restater:
         elif mode == Mode.SPEED and not alone and self._takes_speed(line):
             put["S"] = text
         elif mode == Mode.SPINDLE and value != Role.SPINDLE_OFF and self.usage.work.process.tool != "laser":
+            if self.value(mode) != Role.SPINDLE_OFF:  # Never straight from one direction into the other.
+                self.push(self.code(Role.SPINDLE_OFF))
             speed = int(self.program.modes.source[Mode.SPEED][line])
             stated = [self.words.word_bytes(speed)] if speed < len(self.words.line) else []
             self.push(self.usage.gap.join([text, *stated]))

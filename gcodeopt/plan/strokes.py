@@ -74,8 +74,14 @@ def _stroke(work: Work, operation: int) -> Stroke | None:
         and all(len(np.unique(modes.at(mode, lines))) == 1 for mode in (Mode.FEED, Mode.SPEED))
     )
     gap_mm = float(np.hypot(*(moves.end_mm[drawn[-1], :2] - moves.start_mm[drawn[0], :2])))
-    # A torch's nearly closed path starts with a lead-in: run backwards, it would pierce the part's edge.
-    has_lead_in = work.process.tool == "plasma" and 0 < gap_mm < moves.xy_mm[path].sum() / 3
+    # A torch's path that loops starts with a lead-in: run backwards, it would pierce the part's edge.
+    vertices = np.vstack([moves.start_mm[drawn[0], :2], moves.end_mm[drawn, :2]])
+    loops = (
+        len(np.unique(vertices.round(2), axis=0)) < len(vertices) or np.abs(moves.amount[path]).sum() > np.pi
+    )
+    has_lead_in = (
+        work.process.tool == "plasma" and gap_mm > 0 and (loops or gap_mm < 0.6 * moves.xy_mm[path].sum())
+    )
     if not plain or has_lead_in or (gap_mm == 0 and len(drawn) < 2):
         return None
     return Stroke(range(path.start, path.stop), closed=gap_mm == 0)

@@ -1,8 +1,10 @@
 """The short reports that `optimize`, `time` and `verify` print."""
 
+import re
 from typing import Any
 
 _MOST_WARNINGS = 5
+_WORTH_SAYING = re.compile("give --| in order|has lost")
 _LABELS = {
     "cutting": "cutting",
     "xy_travel": "XY travel",
@@ -46,7 +48,7 @@ def optimize_summary(report: dict[str, Any], name: str) -> str:
         )
         rows += _table(["before, a = 0", "with accel.", "after, a = 0", "with accel."], [before, after])
         rows.append(f"  XY travel goes from {before['travel_mm']:,.0f} mm to {after['travel_mm']:,.0f} mm")
-        rows += [f"held: {line}" for line in report["reasons"] if "give --" in line or " in order" in line]
+        rows += [f"note: {line}" for line in report["reasons"] if _WORTH_SAYING.search(line)]
     else:
         rows.append(f"{name}: unchanged, {duration(before['accel_s'])} ({duration(before['a0_s'])} at a = 0)")
         rows += [f"why: {line}" for line in report["reasons"]]
@@ -61,7 +63,10 @@ def optimize_summary(report: dict[str, Any], name: str) -> str:
             if saves_s is None
             else f"would save about {duration(saves_s)} ({share(saves_s, after['accel_s'])})"
         )
-        rows.append(f"option: {chance['option']} {gain}")
+        condition = (
+            ", if Z, the top of the stock, is 0" if saves_s and chance["option"].endswith(" Z") else ""
+        )
+        rows.append(f"option: {chance['option']} {gain}{condition}")
     return "\n".join(rows)
 
 

@@ -63,7 +63,16 @@ def swapped_pair(prints: Footprints, rank: np.ndarray) -> tuple[str, str, int, i
     spans[~overtakes] = 0
     if overtakes.any():
         inner, outer = _swapped_inside(
-            prints.segments, prints.first, prints.points, by_x, members, starts, boxes, spans, rank
+            prints.segments,
+            prints.first,
+            prints.slack_mm,
+            prints.points,
+            by_x,
+            members,
+            starts,
+            boxes,
+            spans,
+            rank,
         )
         if inner >= 0:
             return (
@@ -105,6 +114,7 @@ def _swapped_overlap(
 def _swapped_inside(
     segments: np.ndarray,
     first: np.ndarray,
+    slack_mm: np.ndarray,
     points: np.ndarray,
     by_x: np.ndarray,
     members: np.ndarray,
@@ -121,7 +131,7 @@ def _swapped_inside(
             if (
                 swapped
                 and boxes[enclosure, 1] <= points[inner, 1] <= boxes[enclosure, 3]
-                and surrounds(segments, first, ring, points[inner, 0], points[inner, 1])
+                and surrounds(segments, first, slack_mm, ring, points[inner, 0], points[inner, 1])
             ):
                 return inner, outer
     return -1, -1

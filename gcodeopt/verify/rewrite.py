@@ -43,7 +43,7 @@ def _unsafe(original: Work, candidate: Work, rules: Rules) -> Objection | None:
     if original.program.foreign:
         return Objection("barriers", f"the original may not be changed, because {original.program.foreign}")
     if rules.trim_air and original.process.by_height and original.process.top_source != "assumed":
-        original, candidate = with_air_as_travel(original), with_air_as_travel(candidate)
+        original, candidate = with_air_as_travel(original, rules), with_air_as_travel(candidate, rules)
     if rules.regroup_tools:
         return _unsafe_regrouping(original, candidate, rules)
     if objection := compare_barriers(original, candidate):

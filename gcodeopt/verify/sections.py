@@ -103,22 +103,26 @@ def _start_up_code(original: Work, candidate: Work, source: np.ndarray) -> Objec
 
 
 def _changes(original: Work, candidate: Work) -> Objection | None:
-    """Each tool is loaded as the original loaded it: same spindle, coolant and height, and no cycle on."""
+    """Each tool is loaded at a height where the original loaded it, with no more running than there was."""
 
-    def states(work: Work) -> tuple[np.ndarray, np.ndarray]:
-        program = work.program
+    def states(work: Work) -> dict[int, tuple[int, int]]:
+        program, modes = work.program, work.program.modes
         lines = program.words.line[program.codes.of(Role.TOOL_CHANGE)]
         homed = _homed(work)[lines]
         z_mm = np.append(0.0, program.moves.end_mm[:, 2])[program.moves.first_of_line[lines]]
-        settings = [program.modes.at(mode, lines) for mode in (Mode.TOOL, Mode.SPINDLE, Mode.COOLANT)]
-        cycle = is_cycle(program.modes.at(Mode.MOTION, lines))
-        return lines, mixed(*settings, homed, np.where(homed, 0.0, z_mm), cycle)
-
-    (_, ours), (lines, theirs) = states(original), states(candidate)
-    for line in lines[~np.isin(theirs, ours)][:1].tolist():
-        return Objection(
-            "barriers", "this tool change is reached in another state or at another height", None, line
+        place = mixed(modes.at(Mode.TOOL, lines), homed, np.where(homed, 0.0, z_mm))
+        running = (modes.at(Mode.SPINDLE, lines) != Role.SPINDLE_OFF) + 2 * (
+            modes.at(Mode.COOLANT, lines) != 0
         )
+        running += 4 * is_cycle(modes.at(Mode.MOTION, lines))
+        return dict(zip(lines.tolist(), zip(place.tolist(), running.tolist(), strict=True), strict=True))
+
+    ours = set(states(original).values())
+    for line, (place, running) in states(candidate).items():
+        if not any((place, running | more) in ours for more in range(8)):
+            return Objection(
+                "barriers", "this tool change is reached in another state or at another height", None, line
+            )
     return None
 
 

@@ -114,7 +114,7 @@ def test_opt_ins_are_offered_with_what_they_save(samples):
     text = (samples / "panel.nc").read_text()
     plain = optimize(text, "grbl-router").report
     (offer,) = plain["opportunities"]
-    assert offer["option"] == "--trim-air --stock-top 0"
+    assert offer["option"] == "--trim-air --stock-top Z"
     actual_s = plain["after"]["accel_s"] - optimize(text, "grbl-router", **TRIM).report["after"]["accel_s"]
     assert offer["saves_s"] == pytest.approx(actual_s, rel=0.25)
 
@@ -167,3 +167,61 @@ def test_the_first_plunge_waits_for_the_spindle_where_no_dwell_does():
 def test_a_short_plunge_is_not_split():
     text = HEAD + slots([10, 40]).replace("Z5.", "Z.6") + TAIL
     assert optimize(text.replace("Z5.", "Z.6"), **TRIM).report["status"] == "unchanged"
+
+
+def test_a_guessed_top_is_never_offered_as_a_number():
+    on_table = (HEAD + slots(SCATTERED) + TAIL).replace("Z5.", "Z25.").replace("Z-1.", "Z1.")
+    assert optimize(on_table).report["opportunities"] == [
+        {"option": "--trim-air --stock-top Z", "saves_s": None}
+    ]
+
+
+@pytest.mark.parametrize("shift", ["G52 Z-10.", "G92 Z15.", "G10 L2 P1 Z-10.", "G43.1 Z-10.", "G55"])
+def test_air_is_not_trimmed_once_z0_may_have_moved(shift):
+    later = f"{shift}\nG0 X0. Y0. Z5.\n{slots([60])}"
+    result = optimize(HEAD + slots([10]) + later + TAIL, **TRIM)
+    assert result.text.count("G0 Z0.5") == 1 and later in result.text
+    assert "Z0 may have moved" in result.report["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    ("units", "depths", "top_mm", "said"),
+    [("G21", ("Z4.", "Z2."), 0, "every cut"), ("G20", ("Z.5", "Z0."), 0.75, "inches")],
+)
+def test_a_top_that_contradicts_the_cuts_is_refused(units, depths, top_mm, said):
+    passes = "".join(slots([9]).replace("Z-1.", depth) for depth in depths)
+    with pytest.raises(InputError, match=said):
+        gcodeopt.optimize(HEAD.replace("G21", units) + passes, trim_air=True, stock_top=top_mm)
+
+
+@pytest.mark.parametrize("start", ["T2 M6\nM3\nG0 X0. Y0. Z5.\n", "S24000\n"])
+def test_a_restarted_spindle_also_gets_its_slow_plunge(start):
+    assert optimize(HEAD + slots([10]) + start + slots([60]) + TAIL, **TRIM).text.count("G0 Z0.5") == 1
+
+
+def test_an_outline_with_a_lifted_tab_still_follows_its_hole():
+    hole = "G0 X250. Y50.\nG1 Z-3. F200.\nG0 Z5.\n"
+    outline = "G0 X0. Y48.\nG1 Z-3.\nY0.\nX300.\nY100.\nX0.\nY52.\nG0 Z5.\n"
+    text = optimize(HEAD + slots([5], -30) + hole + outline + "G0 X300. Y50.\n" + TAIL, tool_diameter=3).text
+    assert text.index("X250.") < text.index("Y48.")
+
+
+def test_a_comment_s_diameter_ends_at_a_manual_change():
+    text = "(Tool diameter: 1mm)\n" + HEAD + slots([0]) + "M0\n" + slots([20, 104, 100, 200]) + TAIL
+    assert xs_of(optimize(text).text).index(104) < xs_of(optimize(text).text).index(100)
+
+
+def test_numbers_that_may_be_thousandths_need_a_machine():
+    text = HEAD + slots(1000 * x for x in SCATTERED).replace(".", "") + TAIL
+    assert "thousandths" in gcodeopt.optimize(text).report["reasons"][0]
+
+
+def test_a_torch_s_lead_in_is_not_made_a_lead_out():
+    hole = "G0 X{0} Y0\nM3\nG1 X{1} F900\nG3 I-3\nM5\n"
+    text = "G0 X0 Y0\n" + "".join(hole.format(x + 20, x) for x in (10, 60, 110)) + "M2\n"
+    assert optimize(text, "linuxcnc-plasma", reverse=True).text == text
+
+
+def test_a_code_that_the_dialect_lacks_is_a_reason_and_no_crash():
+    text = HEAD + "G99 G81 X90. Z-1. R2. F90.\nG0 Z5.\n" + slots(SCATTERED[1:]) + TAIL
+    assert "has no code" in " ".join(optimize(text, "marlin-cnc").report["reasons"])

@@ -128,6 +128,15 @@ def test_dwell_units(machine, text, seconds):
     assert gcodeopt.time(text, machine).report["a0_s"] == pytest.approx(seconds)
 
 
+def test_linuxcnc_feeds_out_of_a_g89_to_the_return_level(needs_rs274):
+    text = "G0 X0 Y0 Z10\nG98 G89 X1 Z-2 R1 P1 F90\n"
+    moves, theirs = read(text).moves, oracle.steps(text)[-1]
+    assert (moves.kind[-1], moves.end_mm[-1, 2]) == (tracer.FEED, 10) and (theirs.kind, theirs.end[2]) == (
+        "feed",
+        10,
+    )
+
+
 def test_a_number_with_no_point_is_in_increments_on_fanuc():
     assert read("G0 X10 Y10.", "fanuc-vmc").moves.end_mm[0].tolist() == [0.01, 10, 0]
     assert read("G0 X10 Y10.", "grbl-router").moves.end_mm[0].tolist() == [10, 10, 0]
@@ -171,6 +180,8 @@ def test_barriers(line, kind):
         ('( 1/2" DIA. 2 FLUTE)', 12.7),
         ("(TOOL/MILL,3.175,0,12.0,0.0)", 3.175),
         ("(TOOL/MILL,0.1,0,10,30)", None),
+        ("(TOOL 1 DIA 12)", 12),
+        ("(T1 80MM FACE MILL)", 80),
         ("(ROUGH .268 THICKNESS)", None),
     ],
 )

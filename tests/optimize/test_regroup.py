@@ -120,3 +120,14 @@ def test_tapping_before_drilling_is_caught():
         gcodeopt.verify(text, swapped, "linuxcnc-mill", regroup_tools=True).report["rejection"]["rule"]
         == "overlap"
     )
+
+
+@pytest.mark.parametrize("stop", ["M1 (MOVE THE CLAMP)\n", "(MSG, take out the screws)\nM1\n"])
+def test_a_stop_unlike_the_others_is_kept_and_not_crossed(stop):
+    text = program(section(1, 0), section(2, 0).replace("M1\n", stop), section(1, 50), section(2, 50))
+    assert regroup(text).text == text
+
+
+def test_a_merged_section_stops_the_spindle_that_its_m6_stopped():
+    text = program(section(1, 0), section(2, 0), section(1, 50).replace("M3", "M4")).replace("M5\n", "")
+    assert re.findall(r"M[3456]\b", regroup(text).text) == ["M6", "M3", "M5", "M4", "M6", "M3"]

@@ -124,3 +124,11 @@ def test_the_second_reader_agrees_and_can_disagree(samples, monkeypatch):
     misread = read_program(text, load_machine("generic"))
     misread.moves.table[20, 3:5] += 0.1
     assert second_opinion(misread, misread)[0].original_line == misread.moves.line[20]
+
+
+@pytest.mark.parametrize(
+    ("machine", "old", "new"), [("haas-vf2", "F90.", "F90"), ("grbl-router", "G0 Z5.\nG0", "G0 Z5.\nG98 G0")]
+)
+def test_the_same_moves_in_words_that_the_control_misreads_are_refused(machine, old, new):
+    text = "M3 S900\nG0 Z5.\nG0 X0. Y0.\nG1 Z-1. F90.\nG0 Z5.\nM30\n"
+    assert gcodeopt.verify(text, text.replace(old, new), machine).report["rejection"]["rule"] == "dialect"

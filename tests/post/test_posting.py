@@ -146,7 +146,6 @@ def test_a_staged_tool_is_the_one_that_is_prompted_for():
         ("fanuc", "T1 M6\nG98 G81 X1. Y1. Z-1. R2. F9.", "grbl", 5, "unknown height"),
         ("fanuc", "G1 X1. F9.\nG81 Z-1. R2.\nG80\nX5.", "grbl", 7, "no motion code"),
         ("fanuc", "G0 Z0.\nT1 M6\nG99 G81 X9. Y9. Z-1. R2. F9.", "grbl", 6, "unknown height"),
-        ("linuxcnc", "G52 X2 M4 S5", "fanuc", 4, "S word"),
         ("linuxcnc", "G2 I900 P9999 F9 G18", "marlin", 4, "too long"),
         ("fanuc", "M98 P77", "grbl", 4, "not in the file"),
         ("haas", "G1 X5. ,R1. F9.", "fanuc", 4, "cannot be read"),
