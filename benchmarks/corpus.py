@@ -74,8 +74,10 @@ def saved(before: float, after: float) -> float:
 
 
 def main() -> None:
-    print("| Program | Machine | Cycle, s | Travel between operations | Cycle saved: order | Order and air |")
-    print("|---|---|--:|--:|--:|--:|")
+    print(
+        "| Program | Machine | Cycle, s | Travel between operations | Cycle saved: order | And air | And safe Z |"
+    )
+    print("|---|---|--:|--:|--:|--:|--:|")
     milled = []
     for path in sorted(CORPUS.glob("*/*")):
         if sys.argv[1:] and not any(part in path.stem for part in sys.argv[1:]):
@@ -85,22 +87,27 @@ def main() -> None:
         results = [gcodeopt.optimize(data, machine, **options)]
         if path.parent.name in ("mill", "drill"):
             top_mm = read_process(read_program(data, load_machine(machine))).top_mm
-            results.append(gcodeopt.optimize(data, machine, trim_air=True, stock_top=top_mm, **options))
+            for safe_z in (None, top_mm + 1):
+                results.append(
+                    gcodeopt.optimize(
+                        data, machine, trim_air=True, stock_top=top_mm, safe_z=safe_z, **options
+                    )
+                )
         for result in results:
             if not result.report["verified"]:
                 print(path.name, result.report["rejection"], file=sys.stderr)
         cycle_s = results[0].report["before"]["accel_s"]
         gains = [saved(cycle_s, result.report["after"]["accel_s"]) for result in results]
         travel = saved(*(between_operations_mm(text, machine) for text in (data, results[0].data)))
-        milled += [gains] * (len(gains) == 2)
-        with_air = f"{gains[1]:.1f}%" if len(gains) == 2 else ""
+        milled += [gains] * (len(gains) > 1)
+        with_air = " | ".join(f"{gain:.1f}%" for gain in gains[1:]) or "|"
         print(
             f"| {path.stem} | {machine} | {cycle_s:.0f} | {travel:z.1f}% | {gains[0]:.1f}% | {with_air} |",
             flush=True,
         )
     if milled:
-        order, air = np.mean(milled, axis=0)
-        print(f"| Mean of {len(milled)} mill and drill programs | | | | {order:.1f}% | {air:.1f}% |")
+        means = " | ".join(f"{gain:.1f}%" for gain in np.mean(milled, axis=0))
+        print(f"| Mean of {len(milled)} mill and drill programs | | | | {means} |")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """The tool's own speed and memory, beside its peers and at ten times the size.
 
-python benchmarks/speed.py [reader] [holes] [overlap] [filter] [objective]
+python benchmarks/speed.py [reader] [holes] [overlap] [filter]
 """
 
 import math
@@ -135,22 +135,6 @@ def bench_filter(folder: Path) -> None:
     for name, text in (("500 holes", holes(500)), ("`samples/panel.nc`", panel)):
         with tempfile.TemporaryDirectory() as empty:
             row(f"First run, compiling: {name}", f"{optimize(folder, text, NUMBA_CACHE_DIR=empty)[0]:.1f} s")
-
-
-def bench_objective(folder: Path) -> None:
-    """The same holes ordered for least distance and for least time."""
-    for machine in ("ramp-vmc", "haas-vf2"):
-        for side_mm in (100.0, 400.0):
-            reports = [
-                gcodeopt.optimize(holes(500, side_mm), machine, minimise=aim).report
-                for aim in ("distance", "time")
-            ]
-            by_distance, by_time = (
-                report["after"]["breakdown"]["xy_travel"]["accel_s"] for report in reports
-            )
-            gain = f"{by_distance:.2f} s by distance, {by_time:.2f} s by time: "
-            gain += f"{100 * (1 - by_time / by_distance):.1f}% less"
-            row(f"XY travel of 500 holes in {side_mm:.0f} mm square, `{machine}`", gain)
 
 
 def main() -> None:

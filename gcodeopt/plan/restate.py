@@ -53,7 +53,7 @@ class Usage:
             self.sets[words.line[modes.setters[mode]]] |= 1 << mode
         motion = modes.values(Mode.MOTION)
         hole = modes.moving & is_cycle(motion)
-        self.last_hole_line = int(np.flatnonzero(hole).max(initial=-1))
+
         self.run_number = np.cumsum(~is_cycle(motion), dtype=np.int32)
         moving = modes.moving | program.codes.has(Role.MACHINE_COORDINATES)
         moving &= modes.values(Mode.PUNCHING) != Role.PUNCH_MODE
@@ -100,8 +100,7 @@ class Usage:
         needed = decided = 0
         if line < len(self.uses) and work.fixed[line] != Barrier.END:
             needed = bits(Mode.SPINDLE, Mode.COOLANT, Mode.SWITCHES, Mode.DISTANCE, Mode.PLANE)
-            if line <= self.last_hole_line and is_cycle(work.program.modes.at(Mode.MOTION, line - 1)):
-                needed |= bits(Mode.MOTION)
+
             needed |= bits(Mode.SPEED) * bool(
                 work.program.modes.at(Mode.SPINDLE, line - 1) != Role.SPINDLE_OFF
             )
@@ -148,7 +147,9 @@ class Restater:
                 source = self.program.modes.source[mode][line - 1]
                 set_on = self.words.line[source] if source < len(self.words.line) else 0
                 cuts_before = len(work.first) and self.program.moves.line[work.first[0]] < line
-                if cuts_before and not work.fixed[set_on] and not (mode == Mode.MOTION and self.in_cycle):
+                if cuts_before and mode == Mode.MOTION and self.in_cycle:
+                    self.cancel_cycle()
+                elif cuts_before and not work.fixed[set_on]:
                     self.now[index] = _LAPSED
 
     def _column(self, mode: Mode, lines: range) -> np.ndarray:
