@@ -16,7 +16,8 @@ from gcodeopt.machine.dialect import Role
 from gcodeopt.plan.air_survey import HoleRun, Survey
 from gcodeopt.plan.coordinates import Coordinates
 from gcodeopt.plan.patch import Patch
-from gcodeopt.plan.restate import CannotRewrite, Restater, Usage, bits
+from gcodeopt.plan.restate import CannotRewrite, Restater
+from gcodeopt.plan.usage import Usage, bits
 
 _OVERRIDDEN = bits(Mode.FEED, Mode.RETURN)
 Edit = Callable[[Restater], int]

@@ -19,8 +19,9 @@ from gcodeopt.gcode.work import Work, position_is_free
 from gcodeopt.machine.dialect import Role
 from gcodeopt.plan.coordinates import Coordinates
 from gcodeopt.plan.precedence import containment_edges, overlap_edges
-from gcodeopt.plan.restate import CannotRewrite, Restater, Usage, bits
+from gcodeopt.plan.restate import CannotRewrite, Restater
 from gcodeopt.plan.route import Search
+from gcodeopt.plan.usage import Usage, bits
 from gcodeopt.search.routes import MatrixProblem, solve_matrix
 from gcodeopt.timing.rapids import rest_to_rest_s
 from gcodeopt.timing.tool_changes import index_steps

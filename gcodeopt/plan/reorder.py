@@ -11,10 +11,11 @@ from gcodeopt.gcode.work import Work, layer_numbers, position_is_free
 from gcodeopt.plan.coordinates import Coordinates
 from gcodeopt.plan.patch import Patch
 from gcodeopt.plan.precedence import containment_edges, overlap_edges
-from gcodeopt.plan.restate import CannotRewrite, Usage
+from gcodeopt.plan.restate import CannotRewrite
 from gcodeopt.plan.route import Search, ZoneRouter, stage_starts
 from gcodeopt.plan.stops import NONE, Zone, ZoneFinder
 from gcodeopt.plan.strokes import find_strokes
+from gcodeopt.plan.usage import Usage
 from gcodeopt.plan.writer import ZoneWriter
 
 # A program of many zones gets the search effort of this many stops, or of its largest zone.

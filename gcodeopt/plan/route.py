@@ -14,9 +14,9 @@ from gcodeopt.gcode.modes import Mode
 from gcodeopt.gcode.work import Work
 from gcodeopt.machine.dialect import Role
 from gcodeopt.machine.profile import Motion
-from gcodeopt.plan.restate import Usage, bits
 from gcodeopt.plan.stops import NONE, Zone
 from gcodeopt.plan.strokes import Stroke
+from gcodeopt.plan.usage import Usage, bits
 from gcodeopt.search.routes import (
     Lifts,
     MatrixProblem,

@@ -11,9 +11,10 @@ from gcodeopt.gcode.process import LEVEL_TOLERANCE_MM
 from gcodeopt.gcode.words import letter_bits
 from gcodeopt.machine.dialect import Role
 from gcodeopt.plan.coordinates import Coordinates
-from gcodeopt.plan.restate import MACHINE_BITS, UNSURE, CannotRewrite, Restater, Usage, bits
+from gcodeopt.plan.restate import UNSURE, CannotRewrite, Restater
 from gcodeopt.plan.stops import NONE, Zone
 from gcodeopt.plan.strokes import Stroke
+from gcodeopt.plan.usage import MACHINE_BITS, Usage, bits
 
 
 def link_levels(level_mm: np.ndarray, route: np.ndarray) -> np.ndarray:
