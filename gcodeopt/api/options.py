@@ -43,7 +43,7 @@ def make_rules(
         tool_table_mm={tool: diameter * scale for tool, diameter in table.items()},
         stock_top_mm=stock_top,
         safe_z_mm=safe_z,
-        keep_out_mm=_boxes(() if keep_out is None else keep_out),
+        keep_out_mm=_boxes(() if keep_out is None else keep_out) + program.machine.punch.clamps,
         reverse=reverse,
         move_starts=move_starts,
         trim_air=trim_air,

@@ -13,7 +13,7 @@ from gcodeopt.gcode.modes import CYCLE_MODES, Mode, Modes
 from gcodeopt.gcode.words import Words, letter_bits
 from gcodeopt.machine.dialect import Dialect, Role
 
-X_BIT, Y_BIT, Z_BIT, ALL_AXES = 1, 2, 4, 7
+Z_BIT, ALL_AXES = 4, 7
 _ACTIVE_COMMENT = re.compile(
     rb"\(\s*(?:(?:msg|debug|print|abort|log\w*|py|axis)\s*,|probe(?:open|close)|o\s*=)", re.I
 )
@@ -34,7 +34,6 @@ class Barrier(IntEnum):
     FOCUS = auto()
     SPINDLE = auto()
     DWELL = auto()
-    RASTER = auto()
     # Understood: these rely on no mode of the lines before them.
     SETTING = auto()
     MESSAGE = auto()

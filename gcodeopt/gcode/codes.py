@@ -8,7 +8,6 @@ from gcodeopt.gcode.words import Words
 from gcodeopt.machine.dialect import Dialect, Role
 
 MOTION_ROLES = tuple(role for role in Role if Role.RAPID <= role <= Role.BACK_BORE)
-CYCLE_ROLES = tuple(role for role in Role if Role.DRILL <= role <= Role.BACK_BORE)
 _TENTHS = 10_000
 
 

@@ -79,7 +79,7 @@ def stage_starts(usage: Usage, zone: Zone, layers: np.ndarray) -> list[int]:
 
 class ZoneRouter:
     def __init__(self, work: Work, zone: Zone, strokes: dict[int, Stroke], keep_out: np.ndarray) -> None:
-        self.work, self.zone, self.keep_out = work, zone, keep_out
+        self.work, self.zone = work, zone
         self.motion: Motion = work.program.machine.motion
         moves = work.program.moves
         cuts = np.minimum(zone.first_move, len(moves) - 1)
@@ -100,6 +100,10 @@ class ZoneRouter:
         for stop, (entries, exits) in ends.items():
             rows = slice(self.first_option[stop], self.first_option[stop + 1])
             self.entry_xy[rows], self.exit_xy[rows] = entries, exits
+        # No link leaves the box round the stops, so a zone outside it need not slow the search.
+        points = np.vstack([self.start_xy, self.entry_xy, self.exit_xy])
+        near = ((keep_out[:, :2] <= points.max(axis=0)) & (keep_out[:, 2:] >= points.min(axis=0))).all(axis=1)
+        self.keep_out, self.has_keep_outs = keep_out[near], len(keep_out) > 0
 
     def route(
         self, edges: np.ndarray, stages: list[int], ends_freely: bool, search: Search
@@ -114,7 +118,7 @@ class ZoneRouter:
         # From an unknown place, a link cannot be checked against a keep-out zone or written in G91.
         modes = self.work.program.modes
         relative = (modes.values(Mode.DISTANCE)[zone.lines.start : zone.lines.stop] == Role.INCREMENTAL).any()
-        unknown_place = moves.flags[zone.approach[0]] & tracer.ANCHOR and (len(self.keep_out) or relative)
+        unknown_place = moves.flags[zone.approach[0]] & tracer.ANCHOR and (self.has_keep_outs or relative)
         low = int(zone.approach[0] == NONE or bool(unknown_height or unknown_place))
         high = count if ends_freely or zone.approach[-1] != NONE else count - 1
         if len(self.keep_out):

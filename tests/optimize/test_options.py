@@ -1,6 +1,7 @@
 """Each rule and option on a small program of its own."""
 
 import re
+from itertools import pairwise
 
 import numpy as np
 import oracle
@@ -225,3 +226,12 @@ def test_a_torch_s_lead_in_is_not_made_a_lead_out():
 def test_a_code_that_the_dialect_lacks_is_a_reason_and_no_crash():
     text = HEAD + "G99 G81 X90. Z-1. R2. F90.\nG0 Z5.\n" + slots(SCATTERED[1:]) + TAIL
     assert "has no code" in " ".join(optimize(text, "marlin-cnc").report["reasons"])
+
+
+def test_punch_hits_keep_out_of_the_profile_s_clamps():
+    hits = [(300, -50), (300, 50), (550, 50), (550, -50), (100, 50), (700, 50), (200, 50)]
+    text = "G90\nX0. Y0. T1\n" + "".join(f"X{x}. Y{y}.\n" for x, y in hits) + "G50\n"
+    result = optimize(text, "punch-laser")
+    points = [tuple(map(int, hit)) for hit in re.findall(r"X(\d+)\. Y(-?\d+)", result.text)]
+    assert result.report["status"] == "optimized"
+    assert all(min(a[1], b[1]) > 0 for a, b in pairwise(points) if (a[0] < 400) != (b[0] < 400))
