@@ -141,6 +141,8 @@ def _summary(report: dict[str, Any]) -> list[str]:
 @common.machine_option
 @common.output_option
 @common.json_option
+@common.html_option
+@common.plot_option
 @common.seed_option
 @click.option("--place", metavar="X,Y", callback=_point, help="Move the drawing's lower left corner here.")
 @click.option(
@@ -148,7 +150,13 @@ def _summary(report: dict[str, Any]) -> list[str]:
 )
 @cut_options
 def command(
-    drawing: str, machine: str | None, output: str | None, json_path: str | None, **options: Any
+    drawing: str,
+    machine: str | None,
+    output: str | None,
+    json_path: str | None,
+    html_path: str | None,
+    plot_path: str | None,
+    **options: Any,
 ) -> None:
     """Make a program from a DXF drawing or an Excellon file."""
     from gcodeopt.api.cam import cam
@@ -156,10 +164,15 @@ def command(
     if machine is None:
         raise click.UsageError("name the machine with -m; `gcodeopt machines` lists them")
     common.keep_stdout_for_program(output, json_path)
+    common.check_pictures(html_path, plot_path, drawing, output, json_path, machine, options["job"])
     data, name = common.read_input(drawing)
     result = cam(data, machine, name=name, **options)
     common.write_output(output, result.data)
     common.write_json(json_path, result.report)
+    if html_path or plot_path:
+        from gcodeopt.report.pages import cam_pictures
+
+        common.write_pictures(html_path, plot_path, cam_pictures(result, machine, name))
     say_warnings(result.report["warnings"])
     for row in _summary(result.report):
         common.say(row)

@@ -8,10 +8,12 @@ import psutil
 import pytest
 from workshop import BAD_ARC, gcodeopt, holes, read_tree, start, wait_until, write_tree
 
-from gcodeopt import InputError, batch, optimize
+from gcodeopt import InputError, __version__, batch, optimize
 from gcodeopt.batch.find import looks_like_gcode
 from gcodeopt.batch.manifest import MANIFEST_NAME
-from gcodeopt.batch.settings import matches
+from gcodeopt.batch.settings import Rules, matches
+from gcodeopt.batch.task import Task, run_task
+from gcodeopt.search import budget
 
 
 @pytest.fixture
@@ -202,3 +204,12 @@ def test_a_killed_run_resumes(tmp_path, out, blow):
     write_tree(out, {".9.nc.0123abcd.partial": "G0"})
     assert 2 <= batch(source, out, jobs=1).report["reused"] < 16
     assert read_tree(out) == {name: optimize(data).data for name, data in read_tree(source).items()}
+
+
+def test_a_worker_searches_on_its_share_of_the_cores(monkeypatch):
+    monkeypatch.setattr(budget, "core_count", lambda: 64)
+    setting = Rules("generic", {}, None).setting_for("a.nc")
+    outcome = run_task(Task("a.nc", holes(1).encode(), setting, threads=1, version=__version__))
+    assert outcome.report["status"] == "optimized"
+    with budget.open_budget(1.0) as opened:
+        assert opened.cores == 1
