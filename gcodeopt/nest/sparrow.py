@@ -11,9 +11,8 @@ import shapely
 import spyrrow
 
 from gcodeopt.nest.job import Job, Layout, Placement, Sheet
-from gcodeopt.nest.outlines import grown, simplified
+from gcodeopt.nest.outlines import grown
 
-_MOST_VERTICES = 150
 _ROUNDING_SHARE = 2e-5  # of the sheet's height: it works in single precision
 _POLL_S = 0.05
 _NO_LIMIT_S = 10**6
@@ -27,11 +26,13 @@ def sparrow_layout(
     It stops after `seconds`, or without them after `evaluations`, and is abandoned at `should_stop`.
     """
     x0, y0, _, y1 = job.stock[0].outline.bounds
-    allowance_mm = job.spacing_mm / 2 + _ROUNDING_SHARE * (y1 - y0)
+    slack_mm = _ROUNDING_SHARE * (y1 - y0)
     inset_mm = job.margin_mm - job.spacing_mm / 2
     items = []
     for number, item in enumerate(job.items):
-        solid = simplified(grown(shapely.Polygon(item.outline.exterior), allowance_mm), _MOST_VERTICES)
+        solid = grown(
+            shapely.Polygon(item.outline.exterior).simplify(slack_mm), job.spacing_mm / 2 + 2 * slack_mm
+        )
         items.append(spyrrow.Item(str(number), list(solid.exterior.coords), item.count, item.rotations_deg))
     instance = spyrrow.StripPackingInstance("job", y1 - y0 - 2 * inset_mm, items)
     config = spyrrow.StripPackingConfig(
