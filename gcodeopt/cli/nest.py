@@ -93,6 +93,8 @@ def _boxes(ctx: click.Context, param: click.Parameter, given: tuple[str, ...]) -
 @click.option("--svg", metavar="PATH", help="A picture of it. Default OUT-layout.svg.")
 @click.option("--leftover", metavar="PATH", help="What is left of the last sheet, as a DXF for --remnant.")
 @common.json_option
+@common.html_option
+@common.plot_option
 @cut_options
 def command(
     parts: tuple[str, ...],
@@ -102,6 +104,8 @@ def command(
     svg: str | None,
     leftover: str | None,
     json_path: str | None,
+    html_path: str | None,
+    plot_path: str | None,
     **options: Any,
 ) -> None:
     """Nest parts on sheets, and make a program for each sheet.
@@ -122,7 +126,10 @@ def command(
     if program is not None and _is_ordinary(program):
         dxf = dxf or str(program.with_name(f"{program.stem}-layout.dxf"))
         svg = svg or str(program.with_name(f"{program.stem}-layout.svg"))
-    outputs = [path for path in (output, dxf, svg, leftover, json_path) if path and path != "-"]
+    common.check_pictures(html_path, plot_path, machine, options["job"])
+    outputs = [
+        path for path in (output, dxf, svg, leftover, json_path, html_path, plot_path) if path and path != "-"
+    ]
     _refuse_bad_outputs(outputs, [*parts, *options["remnants"]])
 
     from gcodeopt.api.nest import nest
@@ -133,6 +140,10 @@ def command(
     names = _write_programs(result, program)
     _write_drawings(result, dxf, svg, leftover)
     common.write_json(json_path, result.report | {"programs": names, "interrupted": was_interrupted()})
+    if html_path or plot_path:
+        from gcodeopt.report.pages import nest_pictures
+
+        common.write_pictures(html_path, plot_path, nest_pictures(result, machine, names))
     say_warnings(result.report["warnings"])
     if was_interrupted():
         common.say("interrupted: this is the best layout so far")

@@ -13,7 +13,8 @@ Report = dict[str, Any]
 
 
 def summary_csv(report: Report) -> bytes:
-    rows = ([*(row[key] for key in _CSV_KEYS), _note(row)] for row in report["programs"])
+    # After a semicolon, an option's dashes would need the guard against formulas.
+    rows = ([*(row[key] for key in _CSV_KEYS), _note(row).replace(";", ",")] for row in report["programs"])
     return write_csv([*_CSV_KEYS, "note"], rows)
 
 

@@ -219,6 +219,7 @@ def test_the_batch_page(show, tmp_path):
     [
         "optimize plate.nc -m linuxcnc-mill --to fanuc",
         "time plate.nc",
+        "nest nest/shim.dxf:4 -m grbl-laser --sheet 400x300 --effort 0.02",
         "cam bracket.dxf -m grbl-laser",
         "magazine magazine/housing.nc -m ramp-vmc",
     ],
