@@ -37,8 +37,8 @@ class AirWriter:
         patches = {}
         for zone, edits in by_zone.items():
             lines = self.work.lines_of(zone)
-            out, copied = Restater(self.usage, lines, _OVERRIDDEN), lines.start
             try:
+                out, copied = Restater(self.usage, lines, _OVERRIDDEN), lines.start
                 for line, edit in edits:
                     out.copy(copied, line)
                     copied = edit(out)

@@ -235,3 +235,8 @@ def test_punch_hits_keep_out_of_the_profile_s_clamps():
     points = [tuple(map(int, hit)) for hit in re.findall(r"X(\d+)\. Y(-?\d+)", result.text)]
     assert result.report["status"] == "optimized"
     assert all(min(a[1], b[1]) > 0 for a, b in pairwise(points) if (a[0] < 400) != (b[0] < 400))
+
+
+def test_air_stays_where_a_cycle_could_not_be_cancelled():
+    text = HEAD + "G81 X90. Z-1. R5. F90.\nM0\n" + slots([10]) + TAIL
+    assert "G80" not in optimize(text, "marlin-cnc", **TRIM).text
