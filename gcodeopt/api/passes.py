@@ -20,7 +20,7 @@ from gcodeopt.timing.cycle import MoveTimes, total_s
 from gcodeopt.verify.objection import Objection
 from gcodeopt.verify.rewrite import Verdict, check_rewrite
 
-_WORTH_A_CHANGE_S = 0.001
+_WORTH_A_CHANGE_S = 0.01
 
 
 class Rejected(Exception):

@@ -80,6 +80,10 @@ class _Commands(click.Group):
         except InputError as error:
             click.echo(str(error), err=True)
             ctx.exit(1)
+        except MemoryError:
+            remedy = "close other programs, or split the job; a million moves need about 1.2 GB"
+            click.echo(str(InputError("there is not enough memory for this job", remedy=remedy)), err=True)
+            ctx.exit(1)
         except KeyboardInterrupt:
             click.echo("gcodeopt: interrupted", err=True)
             ctx.exit(130)

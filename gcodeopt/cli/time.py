@@ -27,4 +27,4 @@ def command(
         from gcodeopt.report.pages import time_pictures
 
         common.write_pictures(html_path, plot_path, time_pictures(result, machine, name))
-    common.say(time_summary(result.report, name))
+    click.echo(time_summary(result.report, name), err="-" in (json_path, html_path, plot_path))

@@ -15,6 +15,8 @@ _LABELS = {
 
 
 def duration(seconds: float) -> str:
+    if 0 < abs(seconds) < 0.095:
+        return f"{seconds:.2f} s"
     if round(abs(seconds), 1) < 60:
         return f"{seconds:.1f} s"
     minutes, rest = divmod(round(abs(seconds)), 60)

@@ -169,3 +169,12 @@ def test_help_loads_no_numerical_library():
 def test_every_built_in_machine_loads_and_every_command_is_a_function():
     assert len([load_machine(name) for name in built_in_machines()]) >= 14
     assert all(callable(getattr(gcodeopt, name)) for name in gcodeopt.__all__)
+
+
+def test_running_out_of_memory_is_a_clear_error(panel, monkeypatch):
+    def exhausted(*arguments, **options):
+        raise MemoryError
+
+    monkeypatch.setattr("gcodeopt.api.time.read_for", exhausted)
+    result = run("time", panel)
+    assert result.exit_code == 1 and "not enough memory" in result.stderr
