@@ -74,9 +74,7 @@ def saved(before: float, after: float) -> float:
 
 
 def main() -> None:
-    print(
-        "| Program | Machine | Cycle, s | Travel between operations | Cycle saved: order | And air | And safe Z |"
-    )
+    print("| Program | Machine | Cycle, s | Travel | Order | And air | And safe Z |")
     print("|---|---|--:|--:|--:|--:|--:|")
     milled = []
     for path in sorted(CORPUS.glob("*/*")):

@@ -56,7 +56,7 @@ def with_air_as_travel(work: Work, rules: Rules) -> Work:
 
 
 def frame_may_differ(work: Work, rules: Rules) -> np.ndarray:
-    """The moves for which the stated top may not hold, because Z0 is no longer where it was at the first cut."""
+    """The moves where the stated top may not hold, since Z0 is not where it was at the first cut."""
     program = work.program
     words, codes, line = program.words, program.codes, program.moves.line
     first_cut = line[np.argmax(~work.travel & (program.moves.kind != tracer.RAPID))] if len(line) else 0
@@ -84,7 +84,7 @@ def _air_floors(work: Work) -> np.ndarray:
     spot = moves.start_mm[:, 0] + 1j * moves.start_mm[:, 1]
     visits = np.flatnonzero(known & np.isin(moves.start_mm[:, 0], moves.start_mm[~moves.sideways, 0]))
     # Past such a line the tool, the offset or the stock itself may be another.
-    epoch = np.cumsum(work.fixed >= Barrier.OFFSET)[moves.line[visits]]
+    epoch = np.cumsum((work.fixed >= Barrier.OFFSET) | (work.fixed == Barrier.SPINDLE))[moves.line[visits]]
     visits, epoch = (values[np.argsort(spot[visits], kind="stable")] for values in (visits, epoch))
     column = np.cumsum((np.diff(spot[visits], prepend=np.inf) != 0) | (np.diff(epoch, prepend=-1) != 0))
     heights, rank = np.unique(moves.start_mm[visits, 2], return_inverse=True)

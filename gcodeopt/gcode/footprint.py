@@ -148,7 +148,7 @@ def tool_radii_mm(
 
 
 def _after_manual_change(work: Work) -> np.ndarray:
-    """The operations after an M0 that follows a cut of the same tool: the operator may have put in another."""
+    """The operations after an M0 between two cuts of one tool: the operator may have put in another."""
     program = work.program
     stops = program.codes.of(Role.STOP)
     stop_lines = program.words.line[stops[program.words.value[stops] == 0]]

@@ -79,9 +79,7 @@ def _heights(work: Work) -> list[str]:
             if len(work.program.words.of("Z"))
             else "for beam or pen work, name such a machine with -m"
         )
-        return [
-            f"the height of the cuts on {named_lines(blind)} is unknown, so no link can be proved clear; {remedy}"
-        ]
+        return [f"Z on {named_lines(blind)} is unknown, so no link is provably clear; {remedy}"]
     low = moves.sideways & (moves.kind == tracer.RAPID) & (moves.z_range_mm[0] < process.top_mm)
     low &= work.fixed[moves.line] == 0
     if not low.any():

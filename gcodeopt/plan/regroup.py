@@ -171,7 +171,7 @@ class SectionWriter:
             self.out.add(Role.RAPID, position("Z", z, line))
 
     def _section(self, section: int, lines: range, following: int, loaded: bool) -> None:
-        """`following` is the tool to stage. A tool that is already `loaded` loses its change and its stops."""
+        """`following` is the tool to stage. One already `loaded` loses its change and its stops."""
         out, codes = self.out, self.program.codes
         opening = range(lines.start, self.moves.line[self.work.first[self.plan.first_operation[section]]] + 1)
         changes = self._within(codes.of(Role.TOOL_CHANGE), opening)

@@ -76,6 +76,8 @@ def compare_arrivals(original: Work, candidate: Work) -> Objection | None:
     aside = sideways & (np.abs(shift[:, :2]).max(axis=1) > _SAME_MM)
     for zone_number in np.flatnonzero(aside | (moved & (np.abs(shift[:, 2]) > _SAME_MM))).tolist():
         old, new = (int(np.searchsorted(work.zone, zone_number, "right")) for work in (original, candidate))
+        if not aside[zone_number] and _homed_last(original, old):
+            continue
         free = position_is_free(original, old) and position_is_free(candidate, new)
         if not free or (shift[zone_number, 2] < -_SAME_MM and not _homed_last(original, old)):
             lines = min(old, len(original.zone) - 1), min(new, len(candidate.zone) - 1)

@@ -22,6 +22,8 @@ def test_random_programs_under_random_options(rng, needs_rs274):
         pytest.param(224, id="dwell after a regrouped section"),
         pytest.param(393, id="G98 that an earlier zone no longer leaves"),
         pytest.param(453, id="same link flown higher"),
+        pytest.param(15489, id="another height before Z went home"),
+        pytest.param(24360, id="hole that a merged section drills again"),
         pytest.param(3672, id="depth reached only on a block-delete line"),
         pytest.param(1077, id="plunge wholly inside an earlier hole"),
     ],
