@@ -1,4 +1,4 @@
-"""Whether the heights that the user gave fit the program. A wrong stock top would send rapids into the work."""
+"""Whether the user's heights fit the program. A wrong stock top would send rapids into the work."""
 
 import numpy as np
 
@@ -49,12 +49,12 @@ def _checked_top(work: Work, rules: Rules) -> list[str]:
     above = (lowest_mm > top_mm) & (work.highest(moves.sideways)[fed] > 0)
     in_inches = len(lines) and program.unit_mm(int(lines[0])) != 1 and work.process.top_source == "option"
     if in_inches and (above & (lowest_mm <= top_mm * MM_PER_INCH)).any():
-        cause = f"the program is in inches, and cuts above Z{top_mm:g} mm; {top_mm:g} in is {top_mm * MM_PER_INCH:g} mm"
+        cause = f"the program is in inches, and cuts above Z{top_mm:g} mm"
         raise refusal(f"--stock-top {top_mm:g} looks like inches", cause)
     warnings = []
     if (paths := above & (work.stop - work.first > 3)[fed]).any():
         warnings.append(
-            f"the paths on {named_lines(lines[paths])} lie wholly above the top of the stock (Z{top_mm:g} mm) "
+            f"the paths on {named_lines(lines[paths])} lie wholly above the stock top (Z{top_mm:g} mm) "
             "and are taken for air; if they cut, the top is wrong and THE RESULT MUST NOT BE RUN"
         )
     if shifted.any():
