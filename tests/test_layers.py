@@ -47,7 +47,7 @@ def test_every_layer_has_a_rule():
     } == MAY_IMPORT.keys() | TOP_LAYERS
 
 
-@pytest.mark.parametrize("layer", MAY_IMPORT)
+@pytest.mark.parametrize("layer", sorted(MAY_IMPORT))
 def test_a_layer_imports_only_those_below_it(layer):
     for path in modules_of(layer):
         used = {name.split(".")[1] for name in imports_of(path) if name.startswith("gcodeopt.")}
