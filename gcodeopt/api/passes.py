@@ -5,8 +5,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from gcodeopt.api.verify import with_new_faults
+from gcodeopt.gcode.process import read_process
 from gcodeopt.gcode.rules import Rules
-from gcodeopt.gcode.work import Work
+from gcodeopt.gcode.work import Work, find_work
 from gcodeopt.plan.air_survey import survey_air
 from gcodeopt.plan.air_writer import trim_air
 from gcodeopt.plan.patch import Patch, patched
@@ -107,6 +108,9 @@ class Pipeline:
     def _accept(self, name: str, verdict: Verdict) -> None:
         was_s = total_s(self.work.program, self.times)
         self.work, self.times = verdict.candidate, verdict.candidate_times
+        if self.rules.trim_air or self.rules.regroup_tools:
+            # The next pass is verified against this text read afresh, so it must plan from the same reading.
+            self.work = find_work(self.work.program, read_process(self.work.program, self.rules.stock_top_mm))
         self.saved_s[name] = round(was_s - total_s(self.work.program, self.times), 6)
 
 

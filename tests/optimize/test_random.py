@@ -24,6 +24,7 @@ def test_random_programs_under_random_options(rng, needs_rs274):
         pytest.param(453, id="same link flown higher"),
         pytest.param(15489, id="another height before Z went home"),
         pytest.param(24360, id="hole that a merged section drills again"),
+        pytest.param(29174, id="G1 link that only the first reading proved"),
         pytest.param(3672, id="depth reached only on a block-delete line"),
         pytest.param(1077, id="plunge wholly inside an earlier hole"),
     ],
