@@ -115,5 +115,5 @@ class Pipeline:
 
 
 def _zone_seconds(work: Work, times: MoveTimes) -> np.ndarray:
-    zone, count = work.zone[work.program.moves.line], 2 * np.count_nonzero(work.fixed) + 1
+    zone, count = work.zone[work.program.moves.line], work.zone_count
     return np.stack([np.bincount(zone, times.a0_s, count).round(9), np.bincount(zone, times.accel_s, count)])

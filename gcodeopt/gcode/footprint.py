@@ -51,6 +51,18 @@ class Footprints:
     def points(self) -> np.ndarray:
         return np.ascontiguousarray(self.segments[self.first[:-1], :2])
 
+    @property
+    def radii_mm(self) -> np.ndarray:
+        """Rows of path radius and hole radius, as `groups_meet` takes them."""
+        return np.stack([self.radius_mm, self.hole_radius_mm], axis=1)
+
+    def points_across(self, boxes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The operations in order of X, and for each box the run of them that lies within its width."""
+        by_x = np.argsort(self.points[:, 0], kind="stable")
+        xs = self.points[by_x, 0]
+        runs = np.searchsorted(xs, boxes[:, 0]), np.searchsorted(xs, boxes[:, 2], "right")
+        return by_x, np.stack(runs, axis=1)
+
     def cells(self, margin_mm: float) -> tuple[np.ndarray, np.ndarray]:
         """Segments sorted into square cells, in their own order within each, and where each cell starts.
 

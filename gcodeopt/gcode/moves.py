@@ -7,7 +7,7 @@ import numpy as np
 
 from gcodeopt.errors import InputError
 from gcodeopt.gcode import tracer
-from gcodeopt.gcode.barriers import Barrier, Barriers
+from gcodeopt.gcode.barriers import ALL_AXES, Barrier, Barriers
 from gcodeopt.gcode.codes import MOTION_ROLES, Codes, is_cycle
 from gcodeopt.gcode.modes import CYCLE_MODES, Mode, Modes
 from gcodeopt.gcode.words import Words
@@ -160,7 +160,7 @@ def _actions(words: Words, codes: Codes, modes: Modes, barriers: Barriers) -> np
     undefined = np.isnan(modes.at(Mode.CYCLE_Z, holes) + modes.at(Mode.CYCLE_R, holes))
     untraced = holes[undefined | (modes.at(Mode.PLANE, holes) != Role.PLANE_XY)]
     action[untraced] = 0
-    barriers.lost_after[untraced] = 7
+    barriers.lost_after[untraced] = ALL_AXES
     return action
 
 

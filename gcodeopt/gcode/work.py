@@ -36,6 +36,10 @@ class Work:
     def operation_zone(self) -> np.ndarray:
         return self.zone[self.program.moves.line[self.first]]
 
+    @property
+    def zone_count(self) -> int:
+        return 2 * int(np.count_nonzero(self.fixed)) + 1
+
     def lines_of(self, zone: int) -> range:
         return range(*np.searchsorted(self.zone, np.array([zone, zone + 1], np.int32)).tolist())
 

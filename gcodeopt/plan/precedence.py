@@ -12,17 +12,14 @@ _REMEMBERED = 1 << 16
 
 def overlap_edges(prints: Footprints) -> np.ndarray:
     members, starts = prints.cells(0.02)
-    radii = np.stack([prints.radius_mm, prints.hole_radius_mm], axis=1)
-    return _as_pairs(_overlaps(prints.segments, prints.owner, members, starts, radii))
+    return _as_pairs(_overlaps(prints.segments, prints.owner, members, starts, prints.radii_mm))
 
 
 def containment_edges(prints: Footprints) -> np.ndarray:
     members, starts, boxes = prints.enclosures()
     if not len(boxes):
         return np.zeros((0, 2), np.int64)
-    by_x = np.argsort(prints.points[:, 0], kind="stable")
-    xs = prints.points[by_x, 0]
-    spans = np.stack([np.searchsorted(xs, boxes[:, 0]), np.searchsorted(xs, boxes[:, 2], "right")], axis=1)
+    by_x, spans = prints.points_across(boxes)
     return _as_pairs(
         _containments(
             prints.segments, prints.first, prints.slack_mm, prints.points, by_x, members, starts, boxes, spans

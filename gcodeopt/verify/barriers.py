@@ -64,7 +64,7 @@ def _homed_last(work: Work, line: int) -> bool:
 
 def compare_arrivals(original: Work, candidate: Work) -> Objection | None:
     """Where each zone leaves the tool, fixed lines included."""
-    zones = np.arange(2 * np.count_nonzero(original.fixed) + 1)
+    zones = np.arange(original.zone_count)
     ends, moved, sideways = [], np.zeros(len(zones), np.bool_), np.zeros(len(zones), np.bool_)
     for work in (original, candidate):
         moves = work.program.moves

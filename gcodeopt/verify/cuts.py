@@ -87,15 +87,11 @@ def compare_asides(original: Work, candidate: Work) -> Objection | None:
     return None
 
 
-def _zone_count(work: Work) -> int:
-    return 2 * int(np.count_nonzero(work.fixed)) + 1
-
-
 def _comments(work: Work) -> np.ndarray:
-    return np.bincount(work.zone, work.program.words.comment_hash, _zone_count(work))
+    return np.bincount(work.zone, work.program.words.comment_hash, work.zone_count)
 
 
 def _dwells(work: Work) -> np.ndarray:
     moves = work.program.moves
     dwells = moves.kind == tracer.DWELL
-    return np.bincount(work.zone[moves.line[dwells]], np.rint(moves.amount[dwells] * 1e4), _zone_count(work))
+    return np.bincount(work.zone[moves.line[dwells]], np.rint(moves.amount[dwells] * 1e4), work.zone_count)

@@ -105,7 +105,7 @@ def _required_levels(
     was, now = original.program.moves, candidate.program.moves
     zone = candidate.zone[now.line[links]]
     move_zone = original.zone[was.line]
-    home_zone = np.arange(2 * np.count_nonzero(candidate.fixed) + 1)
+    home_zone = np.arange(candidate.zone_count)
     if regrouped:
         home_zone[:] = -1
         home_zone[candidate.operation_zone] = original.operation_zone[source]

@@ -45,8 +45,7 @@ def check_order(original: Work, candidate: Work, source: np.ndarray, rules: Rule
 def swapped_pair(prints: Footprints, rank: np.ndarray) -> tuple[str, str, int, int] | None:
     """The rule, the complaint and two operations that `rank` puts in the wrong order, if there are any."""
     members, starts = prints.cells(0.0)
-    radii = np.stack([prints.radius_mm, prints.hole_radius_mm], axis=1)
-    earlier, later = _swapped_overlap(prints.segments, prints.owner, members, starts, radii, rank)
+    earlier, later = _swapped_overlap(prints.segments, prints.owner, members, starts, prints.radii_mm, rank)
     if earlier >= 0:
         return (
             "overlap",
@@ -55,11 +54,9 @@ def swapped_pair(prints: Footprints, rank: np.ndarray) -> tuple[str, str, int, i
             later,
         )
     members, starts, boxes = prints.enclosures()
-    by_x = np.argsort(prints.points[:, 0], kind="stable")
-    xs = prints.points[by_x, 0]
+    by_x, spans = prints.points_across(boxes)
     # Only an enclosure that has overtaken something can be at fault.
     overtakes = np.maximum.accumulate(rank)[members[starts[1:] - 1]] > rank[members[starts[1:] - 1]]
-    spans = np.stack([np.searchsorted(xs, boxes[:, 0]), np.searchsorted(xs, boxes[:, 2], "right")], axis=1)
     spans[~overtakes] = 0
     if overtakes.any():
         inner, outer = _swapped_inside(
